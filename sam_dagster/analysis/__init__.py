@@ -1,0 +1,1 @@
+"""What a SAM says: audit, structure, multipliers, paths and uncertainty."""

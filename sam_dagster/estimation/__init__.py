@@ -1,0 +1,1 @@
+"""Estimation: the problem, its objectives, the solvers and the diagnosis."""

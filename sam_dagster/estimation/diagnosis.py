@@ -1,0 +1,188 @@
+"""Whether any matrix fits, and if not, why. That is a linear question, whatever the objective.
+
+One elastic programme answers it all: each of the user's constraints may be missed, at a cost.
+Its prices point to a conflict, and dropping that conflict's members one at a time makes it
+irreducible.
+"""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from sam_dagster.estimation.conflict import InfeasibleError, describe_changes, statement
+from sam_dagster.estimation.highs import LinearProgramme
+from sam_dagster.estimation.problem import Problem, selection
+from sam_dagster.estimation.programme import scaled_rows
+from sam_dagster.model.arrays import Flags, Floats, Ints
+from sam_dagster.model.errors import amount, listing
+
+VANISHING = 1e-5
+"""A cell that must fall below this share of its prior counts as driven to zero."""
+_COMFORT = 1e-4  # A suggested change leaves every cell this much, so that it can be solved.
+_NOISE = 1e-9
+_MOST_SHOWN = 25
+
+
+class Diagnosis:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.constraints = problem, problem.constraints
+        self.count, self.cells = len(self.constraints), len(problem)
+        self.accounts = problem.balance_rows.shape[0]
+        bounded = problem.on_coefficient & (problem.method == "errors")
+        supports = problem.coefficient_limits(np.flatnonzero(bounded))
+        weights = sparse.vstack([self.constraints.weights, problem.balance_rows, supports], "csr")
+        rows, self.size = scaled_rows(weights, problem.prior.values * problem.level, 1.0)
+        lower, upper = self.constraints.limits()
+        extra = len(self.size) - self.count
+        row_limits = (
+            np.concatenate([lower, np.zeros(extra)]) / self.size,
+            np.concatenate([upper, np.zeros(self.accounts), np.full(supports.shape[0], np.inf)]) / self.size,
+        )
+        own = np.arange(self.count)
+        miss = selection(own, own, np.ones(self.count), (len(self.size), self.count))
+        self.misses = self.cells + np.arange(2 * self.count)
+        width = self.cells + 2 * self.count
+        self.linear = LinearProgramme(
+            sparse.hstack([rows, -miss, miss]), row_limits, (np.zeros(width), np.full(width, np.inf)), np.zeros(width)
+        )
+
+    def _solve(self, cost: Floats, floor: float, reach: Floats | float = np.inf) -> bool:
+        """Miss the constraints at least cost, by no more than `reach`, with cells above `floor`."""
+        lower, upper = (side / self.problem.level for side in self.problem.cell_limits())
+        most = np.tile(reach / self.size[: self.count], 2)
+        self.linear.set_limits(
+            np.arange(self.cells + 2 * self.count),
+            np.concatenate([np.maximum(lower, np.minimum(floor, upper)), np.zeros(2 * self.count)]),
+            np.concatenate([upper, most]),
+        )
+        self.linear.set_cost(self.misses, np.tile(cost, 2))
+        return self.linear.solve()
+
+    def _shift(self, noise: float) -> Floats:
+        above, below = self.linear.values[self.misses].reshape(2, -1)
+        return np.where(np.abs(above - below) > noise, above - below, 0.0) * self.size[: self.count]
+
+    def _values(self) -> Floats:
+        return self.linear.values[: self.cells] * self.problem.prior.values * self.problem.level
+
+    def conflicts(self, chosen: Flags, floor: float) -> bool:
+        return not self._solve(chosen * 1.0, floor) or self.linear.objective > _NOISE
+
+    def fits(self) -> bool:
+        return not self.conflicts(np.ones(self.count, bool), VANISHING)
+
+    def rounding_shift(self) -> Floats | None:
+        """Changes within the figures' rounding that let a matrix fit, if there are any."""
+        rounding, size = self.constraints.rounding, self.size[: self.count]
+        if self.linear.objective > (rounding / size).sum() + _NOISE:
+            return None
+        return self._shift(0.0) if self._solve(size / size.max(initial=1e-300), _COMFORT, rounding) else None
+
+    def least_shift(self, preferred: Flags | None = None) -> Floats | None:
+        """The least total change, in currency, that lets a matrix fit."""
+        size = self.size[: self.count]
+        cost = size / np.median(size) if self.count else size
+        if preferred is not None:
+            cost = cost * np.where(preferred, 1.0, 1.001)
+        return self._shift(_NOISE / 100) if self._solve(cost, _COMFORT) else None
+
+    def _irreducible(self, floor: float) -> Flags:
+        """Call just after finding that all the constraints conflict at this floor."""
+        chosen = self._priced()
+        if not self.conflicts(chosen, floor):
+            chosen[:] = True
+        for row in np.flatnonzero(chosen):
+            if chosen[row]:
+                chosen[row] = False
+                chosen[row] = not self.conflicts(chosen, floor)
+        return chosen
+
+    def _priced(self) -> Flags:
+        return np.asarray(np.abs(self.linear.prices[: self.count]) > 1e-11)
+
+    def _linking_accounts(self) -> list[str]:
+        """Balance prices are a constant plus a step across the accounts that carry the conflict."""
+        rows = slice(self.count, self.count + self.accounts)
+        prices = self.linear.prices / self.size
+        unit = np.abs(prices[: self.count]).max(initial=0.0) or 1.0
+        active = np.diff(self.problem.balance_rows.indptr) > 0
+        steps = np.round(prices[rows] / unit, 6)
+        if not active.any():
+            return []
+        usual = Counter(steps[active].tolist()).most_common(1)[0][0]
+        return [self.problem.prior.rows[k] for k in np.flatnonzero(active & (steps != usual))]
+
+    def explain(self) -> InfeasibleError:
+        everything = np.ones(self.count, bool)
+        if not self._solve(everything * 1.0, VANISHING):
+            return InfeasibleError(f"No matrix can balance, even with no constraint.\n{self._limits()}")
+        floor = 0.0 if self.conflicts(everything, 0.0) else VANISHING
+        self.conflicts(everything, floor)
+        chosen = self._irreducible(floor)
+        self.conflicts(chosen, floor)
+        rows, accounts = np.flatnonzero(chosen), self._linking_accounts()
+        pressed = np.abs(np.array(self.linear.highs.getSolution().col_dual[: self.cells])) > _NOISE
+        shift = self.least_shift(chosen)
+        changes = [] if shift is None else describe_changes(self.constraints, shift, self._values())
+        lines = [self._headline(len(rows), floor)]
+        lines += [f"  {self.constraints.cited(row)}: {statement(self.constraints, row)}" for row in rows[:_MOST_SHOWN]]
+        if len(rows) > _MOST_SHOWN:
+            lines.append(f"  and {len(rows) - _MOST_SHOWN} more; --json lists them all.")
+        if accounts:
+            lines.append(f"They are linked by the balance of {listing(accounts)}.")
+        lines += self._causes(rows, floor, pressed)
+        if changes:
+            lines.append("The smallest change that resolves it:")
+            lines += [f"  {change}" for change in changes[:_MOST_SHOWN]]
+            lines.append("Correct the figures, or use --relax ('relax: true') to make this change.")
+        return InfeasibleError("\n".join(lines), [self.constraints.name(row) for row in rows], accounts, changes)
+
+    def _headline(self, count: int, floor: float) -> str:
+        what = "this constraint" if count == 1 else f"these {count} constraints together"
+        if floor:
+            return f"No matrix meets {what}, except by driving cells to zero:"
+        return f"No matrix meets {what}:"
+
+    def _causes(self, rows: Ints, floor: float, pressed: Flags) -> list[str]:
+        constraints, prior = self.constraints.rows(rows), self.problem.prior
+        names = listing(prior.cell_name(cell) for cell in np.flatnonzero(pressed))
+        if floor:
+            return [f"The cells that would vanish: {names}. If they are truly zero, remove them from the prior."]
+        if not constraints.weights.nnz:
+            return ["Its cells are all zero in the prior, and zero cells stay zero. Give the prior a cell there."]
+        if totals := self._unequal_totals(rows):
+            return [totals]
+        if (pressed & self.problem.fixed).any() or (pressed.any() and self.problem.method == "errors"):
+            return [self._limits()]
+        return [f"A cell would have to change sign, among: {names}."] if pressed.any() else []
+
+    def _unequal_totals(self, rows: Ints) -> str:
+        """Two families of exact totals that cover the same cells, such as rows and columns."""
+        constraints = self.constraints.rows(rows)
+        if not constraints.exact.all() or len(rows) < 3:
+            return ""
+        names = np.array([constraints.family_of(row).name for row in range(len(rows))])
+        if len(set(names)) != 2:
+            return ""
+        first = names == names[0]
+        if np.abs(np.where(first, 1.0, -1.0) @ constraints.weights).max() > 1e-12:
+            return ""
+        return (
+            f"They cover the same cells twice, but '{names[0]}' adds to "
+            f"{amount(constraints.lower[first].sum(), 10)} and '{names[~first][0]}' to "
+            f"{amount(constraints.lower[~first].sum(), 10)}. The two sums must be equal."
+        )
+
+    def _limits(self) -> str:
+        causes = []
+        if self.problem.fixed.any():
+            causes.append("Cells outside 'cells', or with a standard error of zero, cannot move.")
+        if self.problem.method == "errors":
+            causes.append("With 'errors', no cell moves by more than three standard errors.")
+        return " ".join([*causes, "Give the cells more room, or correct the prior."])
+
+
+def shifted(problem: Problem, shift: Floats) -> Problem:
+    return replace(problem, constraints=problem.constraints.shifted(shift)) if shift.any() else problem

@@ -1,0 +1,185 @@
+"""From a problem to a checked estimate, or to the reason why there is none."""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sam_dagster.estimation.conflict import Change, describe_changes
+from sam_dagster.estimation.dependencies import absorb_rounding, find_dependencies
+from sam_dagster.estimation.diagnosis import VANISHING, Diagnosis, shifted
+from sam_dagster.estimation.ipopt import has_ipopt
+from sam_dagster.estimation.level import kept_levels
+from sam_dagster.estimation.problem import Problem
+from sam_dagster.estimation.programme import NoSolution
+from sam_dagster.estimation.progress import logger
+from sam_dagster.estimation.solving import Solved, solve
+from sam_dagster.estimation.structure import cells_set_to_zero, one_way_cells, one_way_error
+from sam_dagster.model.arrays import Flags, Floats
+from sam_dagster.model.errors import DataError, InputError, amount, counted, listing
+
+
+@dataclass(eq=False)
+class Estimate:
+    """`problem` is the one that was solved, after any rounding and relaxation."""
+
+    problem: Problem
+    values: Floats
+    prices: Floats
+    solver: str
+    iterations: int
+    seconds: float
+    notes: list[str] = field(default_factory=list)
+    absorbed: list[Change] = field(default_factory=list)
+    relaxed: list[Change] = field(default_factory=list)
+
+
+def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Estimate:
+    started = time.perf_counter()
+    if not len(problem):
+        raise InputError("The matrix has no non-zero cell, so there is nothing to estimate.")
+    notes: list[str] = []
+    kept = _cells_that_stay(problem, relax, notes)
+    search = _Search(problem if kept.all() else problem.cells(kept), solver, relax, notes)
+    try:
+        solved = search.run()
+    except NoSolution as failure:
+        raise DataError(
+            f"The solver failed ({failure}), though no conflict was found among the constraints. "
+            "Bring the prior closer to them, or try the method 'flows'."
+        ) from None
+    values = np.zeros(len(problem))
+    values[kept] = solved.values
+    absorbed, relaxed = (
+        describe_changes(search.original.constraints, shift, solved.values)
+        for shift in (search.absorbed, search.relaxed)
+    )
+    if absorbed:
+        notes.append(
+            f"{counted(len(absorbed), 'target')} disagreed within rounding and moved; most of all "
+            f"{absorbed[0]}."
+        )
+    notes += [f"Relaxed {change}." for change in relaxed]
+    return Estimate(
+        shifted(shifted(problem, search.absorbed), search.relaxed),
+        values,
+        solved.prices[: len(problem.constraints)],
+        solved.solver,
+        solved.iterations,
+        time.perf_counter() - started,
+        notes,
+        absorbed,
+        relaxed,
+    )
+
+
+def _cells_that_stay(problem: Problem, relax: bool, notes: list[str]) -> Flags:
+    def names(cells: Flags) -> str:
+        return listing(problem.prior.cell_name(cell) for cell in np.flatnonzero(cells))
+
+    kept = ~cells_set_to_zero(problem)
+    if not kept.all():
+        notes.append(f"A target of zero removes {names(~kept)}.")
+    if problem.balance:
+        remaining = problem.prior.where(kept)
+        one_way = one_way_cells(remaining)
+        if one_way.any() and not relax:
+            error = one_way_error(remaining, one_way)
+            error.args = ("\n".join([str(error), *notes]),)
+            raise error
+        if one_way.any():
+            dropped = np.zeros(len(problem), bool)
+            dropped[np.flatnonzero(kept)[one_way]] = True
+            total = amount(float(np.abs(problem.prior.values[dropped]).sum()))
+            notes.append(f"Relaxed: dropped {names(dropped)}, worth {total}, which no payment leads back from.")
+            kept &= ~dropped
+    if not kept.any():
+        raise DataError("Every cell would have to be zero. Check the prior and the targets.")
+    return kept
+
+
+class _Search:
+    def __init__(self, problem: Problem, solver: str, relax: bool, notes: list[str]) -> None:
+        self.original, self.solver, self.relax, self.notes = problem, solver, relax, notes
+        self.absorbed, self.relaxed = np.zeros((2, len(problem.constraints)))
+
+    @property
+    def problem(self) -> Problem:
+        return shifted(shifted(self.original, self.absorbed), self.relaxed)
+
+    def run(self) -> Solved:
+        problem = self.original
+        if _prior_is_best(problem):
+            return Solved(problem.prior.values, np.zeros(len(problem.constraints)), "none", 0)
+        first, solved = "newton" if self.solver == "auto" else self.solver, None
+        try:
+            solved = self._attempt(first)
+            if not self._vanishing(solved).any():
+                return solved
+        except NoSolution as error:
+            failure = error
+        if self._make_feasible():
+            solved = None
+            with suppress(NoSolution):
+                solved = self._attempt(first)
+            failure = NoSolution(f"{first} did not converge")
+        if solved is None:
+            if self.solver != "auto" or problem.method == "least_absolute" or not has_ipopt():
+                raise failure
+            self.notes.append("Newton's method failed, and Ipopt took over.")
+            logger.info(self.notes[-1])
+            solved = self._attempt("ipopt")
+        if (vanishing := self._vanishing(solved)).any():
+            cells = listing(problem.prior.cell_name(cell) for cell in np.flatnonzero(vanishing))
+            self.notes.append(f"These cells fell almost to zero: {cells}. Check the constraints on them.")
+        return solved
+
+    def _vanishing(self, solved: Solved) -> Flags:
+        return np.asarray(solved.values / self.original.prior.values < VANISHING * self.original.level)
+
+    def _make_feasible(self) -> bool:
+        """Raises the diagnosis, or returns whether the constraints had to be changed."""
+        if self.absorbed.any() and Diagnosis(self.problem).fits():
+            return False
+        diagnosis = Diagnosis(self.original)
+        if diagnosis.fits():
+            return False
+        self.absorbed = self.absorbed * 0
+        if (shift := diagnosis.rounding_shift()) is not None:
+            self.absorbed = shift
+        elif self.relax and (shift := diagnosis.least_shift()) is not None:
+            self.relaxed = shift
+        else:
+            raise diagnosis.explain()
+        return True
+
+    def _attempt(self, solver: str) -> Solved:
+        problem = self.problem
+        if (levels := kept_levels(problem)) is not None:
+            with_level = problem.with_more(levels)
+            try:
+                solved = self._solve(with_level, solver)
+            except NoSolution:
+                if problem.constraints.exact.all() or Diagnosis(with_level).fits():
+                    raise
+            else:
+                note = "No constraint gives the matrix a level, so the prior's grand total is kept."
+                self.notes[:] = dict.fromkeys([*self.notes, note])
+                return solved
+        return self._solve(problem, solver)
+
+    def _solve(self, problem: Problem, solver: str) -> Solved:
+        found = find_dependencies(problem)
+        shift = absorb_rounding(problem, found)
+        solved = solve(shifted(problem, shift), solver, found)
+        self.absorbed = self.absorbed + shift[: len(self.absorbed)]
+        return solved
+
+
+def _prior_is_best(problem: Problem) -> bool:
+    values, constraints = problem.prior.values, problem.constraints
+    if not problem.is_met_by(values, 1e-12):
+        return False
+    slope = constraints.error_cost(constraints.weights @ values)[1]
+    return bool((np.abs(slope * constraints.error) < 1e-12).all())

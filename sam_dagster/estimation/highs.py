@@ -1,0 +1,85 @@
+"""Linear programmes, through HiGHS."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sam_dagster.estimation.constraints import Sparse
+from sam_dagster.estimation.programme import NoSolution
+from sam_dagster.estimation.progress import Progress
+from sam_dagster.model.arrays import Floats, Ints
+
+
+class LinearProgramme:
+    """Minimises cost · x. After a change it starts again from its last basis."""
+
+    def __init__(
+        self, rows: Sparse, row_limits: tuple[Floats, Floats], limits: tuple[Floats, Floats], cost: Floats
+    ) -> None:
+        import highspy
+
+        self.status = highspy.HighsModelStatus
+        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        options = {
+            "output_flag": False,
+            "primal_feasibility_tolerance": 1e-10,
+            "dual_feasibility_tolerance": 1e-9,
+            "small_matrix_value": 1e-12,
+        }
+        for option, value in options.items():
+            self.highs.setOptionValue(option, value)
+        self.add_columns(sparse.csc_array((0, len(cost))), limits, cost)
+        rows = sparse.csr_array(rows)
+        self.highs.addRows(rows.shape[0], *row_limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        progress = Progress("HiGHS")
+
+        def report(event: Any) -> None:
+            try:
+                progress.say(f"iteration {event.data_out.simplex_iteration_count}")
+            except KeyboardInterrupt:
+                self.interrupted = True
+                event.interrupt()
+
+        self.interrupted = False
+        if rows.nnz > 50_000:  # Python then gets to run, and so to see a Ctrl-C.
+            self.highs.cbSimplexInterrupt.subscribe(report)
+
+    def add_columns(self, columns: Sparse, limits: tuple[Floats, Floats], cost: Floats) -> None:
+        self.highs.addCols(len(cost), cost, *limits, columns.nnz, columns.indptr[:-1], columns.indices, columns.data)
+
+    def set_cost(self, columns: Ints, cost: Floats) -> None:
+        self.highs.changeColsCost(len(columns), columns, cost)
+
+    def set_limits(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self.highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def solve(self) -> bool:
+        """Whether there is a solution."""
+        for _ in range(2):
+            self.highs.run()
+            if self.interrupted:
+                raise KeyboardInterrupt
+            status = self.highs.getModelStatus()
+            if status in (self.status.kOptimal, self.status.kModelEmpty):
+                return True
+            if status in (self.status.kInfeasible, self.status.kUnboundedOrInfeasible):
+                return False
+            self.highs.clearSolver()  # An old basis can mislead; try once from the start.
+        raise NoSolution(f"HiGHS: {self.highs.modelStatusToString(status)}")
+
+    @property
+    def values(self) -> Floats:
+        return np.array(self.highs.getSolution().col_value)
+
+    @property
+    def prices(self) -> Floats:
+        return np.array(self.highs.getSolution().row_dual)
+
+    @property
+    def objective(self) -> float:
+        return float(self.highs.getInfo().objective_function_value)
+
+    @property
+    def iterations(self) -> int:
+        return int(self.highs.getInfo().simplex_iteration_count)

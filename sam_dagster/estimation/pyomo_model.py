@@ -1,0 +1,130 @@
+"""The problem as a Pyomo model, written as the papers write it: with coefficients and weights."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sam_dagster.estimation.dependencies import absorb_rounding, find_dependencies
+from sam_dagster.estimation.diagnosis import shifted
+from sam_dagster.estimation.level import kept_levels
+from sam_dagster.estimation.objectives import Objective
+from sam_dagster.estimation.problem import Problem
+from sam_dagster.estimation.programme import NoSolution, single_cell_rows
+from sam_dagster.estimation.supports import CELL_SUPPORT, Support
+
+_TINY = 1e-12  # Keeps the variables under a logarithm positive.
+
+
+def build_model(problem: Problem) -> Any:
+    """`flow[row, column]` are the cells, `balance[account]` and `known[name]` the constraints.
+
+    Constraints that follow from others are left out, since solvers refuse them.
+    """
+    if (levels := kept_levels(problem)) is not None:
+        problem = problem.with_more(levels)
+    found, constraints = find_dependencies(problem), problem.constraints
+    try:
+        problem = shifted(problem, absorb_rounding(problem, found))
+        accounts, rows = found.accounts, ~constraints.exact | single_cell_rows(problem)
+        rows[found.constraints] = True
+    except NoSolution:
+        accounts, rows = np.arange(problem.balance_rows.shape[0]), np.ones(len(constraints), bool)
+    writer = _Writer(problem)
+    model = writer.model
+    model.balance = pyo.Constraint(pyo.Any)
+    for account in accounts:
+        if problem.balance_rows[[account]].nnz:
+            model.balance[problem.prior.rows[account]] = writer.sum(problem.balance_rows, account) == 0
+    cost = writer.cell_cost() + sum(writer.add_known(row) for row in np.flatnonzero(rows))
+    model.objective = pyo.Objective(expr=cost)
+    return model
+
+
+class _Writer:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.objective = problem, Objective(problem)
+        prior = problem.prior
+        self.cells = [(prior.rows[i], prior.columns[j]) for i, j in zip(prior.i, prior.j, strict=True)]
+        self.prior = prior.values.tolist()
+        self.model = model = pyo.ConcreteModel("sam")
+        model.cells = pyo.Set(initialize=self.cells, dimen=2)
+        model.flow = pyo.Var(model.cells)
+        lower, upper = problem.cell_limits()
+        for k, cell in enumerate(self.cells):
+            ends = sorted(float(end) * self.prior[k] for end in (max(lower[k], _TINY), upper[k]))
+            model.flow[cell].bounds, model.flow[cell].value = tuple(ends), self.prior[k]
+        model.known = pyo.Constraint(pyo.Any)
+        model.definitions = pyo.ConstraintList()
+        model.weights = pyo.VarList(bounds=(_TINY, 1))
+
+    def sum(self, weights: Any, row: int) -> Any:
+        entries = slice(weights.indptr[row], weights.indptr[row + 1])
+        terms = zip(weights.data[entries].tolist(), weights.indices[entries], strict=True)
+        return pyo.quicksum(weight * self.model.flow[self.cells[k]] for weight, k in terms)
+
+    def error(self, support: Support) -> tuple[Any, Any]:
+        """A new error Σ w·v, and its cost Σ w·ln(w/w̄)."""
+        weights = [self.model.weights.add() for _ in support.weights]
+        for weight, prior in zip(weights, support.weights, strict=True):
+            weight.value = prior
+        self.model.definitions.add(sum(weights) == 1)
+        return (
+            sum(weight * point for weight, point in zip(weights, support.points, strict=True)),
+            sum(w * pyo.log(w / prior) for w, prior in zip(weights, support.weights, strict=True)),
+        )
+
+    def add_known(self, row: int) -> Any:
+        constraints, model = self.problem.constraints, self.model
+        total, cost = self.sum(constraints.weights, row), 0.0
+        lower, upper = float(constraints.lower[row]), float(constraints.upper[row])
+        support, name = constraints.family_of(row).support, constraints.name(row)
+        if constraints.error[row] and support:
+            error, cost = self.error(support)
+            total -= float(constraints.error[row]) * error
+        while name in model.known:
+            name += "'"
+        if not isinstance(total, int | float):
+            model.known[name] = total == lower if lower == upper else (lower, total, upper)
+        elif not lower <= 0 <= upper:
+            model.known[name] = pyo.Constraint.Infeasible
+        return self.objective.error_weight * cost
+
+    def _add_coefficients(self) -> list[float]:
+        """|flow| = coefficient · total, and each column's coefficients add to one."""
+        problem, model = self.problem, self.model
+        shares, chosen = problem.coefficients(problem.prior.values), np.flatnonzero(problem.on_coefficient)
+        payers = [problem.prior.columns[column] for column in problem.payer]
+        model.coefficient = pyo.Var([self.cells[k] for k in chosen], bounds=(_TINY, None))
+        model.total = pyo.Var(list(dict.fromkeys(payers[k] for k in chosen)), bounds=(0, None))
+        columns: dict[str, list[Any]] = {}
+        for k in chosen:
+            coefficient, total = model.coefficient[self.cells[k]], model.total[payers[k]]
+            coefficient.value, total.value = float(shares[k]), float(abs(self.prior[k]) / shares[k])
+            model.definitions.add(float(np.sign(self.prior[k])) * model.flow[self.cells[k]] == coefficient * total)
+            columns.setdefault(payers[k], []).append(coefficient)
+        for coefficients in columns.values():
+            model.definitions.add(sum(coefficients) == 1)
+        return list(shares.tolist())
+
+    def cell_cost(self) -> Any:
+        problem, model = self.problem, self.model
+        shares = self._add_coefficients() if problem.on_coefficient.any() else []
+        model.deviation = pyo.VarList(bounds=(0, None))
+        errors, costs = problem.errors.tolist(), []
+        for k, cell in enumerate(self.cells):
+            coupled = problem.on_coefficient[k]
+            r = model.coefficient[cell] / shares[k] if coupled else model.flow[cell] / self.prior[k]
+            if problem.method in ("coefficients", "flows"):
+                cost = r * pyo.log(r) - r + 1
+            elif problem.method == "least_squares":
+                cost = (r - 1) ** 2
+            elif problem.method == "least_absolute":
+                cost = model.deviation.add()
+                model.definitions.add(cost >= r - 1)
+                model.definitions.add(cost >= 1 - r)
+            else:
+                error, cost = self.error(CELL_SUPPORT)
+                model.definitions.add(r == (pyo.exp(errors[k] * error) if coupled else 1 + errors[k] * error))
+            costs.append(float(self.objective.weight[k]) * cost)
+        return pyo.quicksum(costs)

@@ -1,0 +1,98 @@
+"""Runs one solver on a problem that is expected to have a solution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sam_dagster.estimation.constraints import Constraints, Family
+from sam_dagster.estimation.dependencies import Dependencies, share_prices
+from sam_dagster.estimation.ipopt import solve_ipopt
+from sam_dagster.estimation.least_absolute import solve_least_absolute
+from sam_dagster.estimation.level import nearest_level
+from sam_dagster.estimation.newton import solve_newton
+from sam_dagster.estimation.problem import TOLERANCE, Problem
+from sam_dagster.estimation.programme import NoSolution, Programme, Solution, single_cell_rows
+from sam_dagster.model.arrays import Flags, Floats, Ints
+
+_SOLVERS = {"newton": solve_newton, "ipopt": solve_ipopt}
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    values: Floats
+    prices: Floats
+    solver: str
+    iterations: int
+
+
+def solve(problem: Problem, solver: str, found: Dependencies) -> Solved:
+    if problem.method == "least_absolute":
+        solver, solution = "highs", solve_least_absolute(problem)
+    else:
+        solution = _solve_within_supports(problem, solver, found)
+    values = nearest_level(problem, solution.change * problem.prior.values)
+    if not problem.is_met_by(values):
+        raise NoSolution(f"the matrix from {solver} misses a constraint")
+    size = abs(problem.constraints.weights) @ np.abs(values)
+    return Solved(values, share_prices(solution.prices, size, found), solver, solution.iterations)
+
+
+def _solve_within_supports(problem: Problem, solver: str, found: Dependencies) -> Solution:
+    """A multiplicative error rarely reaches its support's end, so that limit is added on need."""
+    count, limited = len(problem.constraints), np.zeros(len(problem), bool)
+    while True:
+        solution = _solve_waking_rows(problem, solver, found)
+        beyond = problem.beyond_support(solution.change * problem.prior.values) & ~limited
+        if not beyond.any():
+            return Solution(solution.change, solution.prices[:count], solution.iterations)
+        limited |= beyond
+        rows = problem.coefficient_limits(np.flatnonzero(beyond))
+        zeros = np.zeros(rows.shape[0])
+        problem = problem.with_more(Constraints.of(Family("support"), rows, zeros, zeros + np.inf))
+
+
+def first_rows(problem: Problem, found: Dependencies) -> tuple[Flags, Flags]:
+    """The constraints that start in the programme, and the inequalities that may join it."""
+    constraints = problem.constraints
+    inequality = (constraints.lower < constraints.upper) & ~single_cell_rows(problem)
+    awake = constraints.error > 0
+    awake[found.constraints] = True
+    if inequality.any():
+        bands = inequality & np.isfinite(constraints.upper - constraints.lower)
+        awake |= bands | (inequality & (problem.excess(problem.prior.values * problem.level) > 0))
+    return awake & (np.diff(constraints.weights.indptr) > 0), inequality
+
+
+def _solve_waking_rows(problem: Problem, solver: str, found: Dependencies) -> Solution:
+    """Most inequalities never bind. Each joins the programme once a solution breaks it."""
+    awake, inequality = first_rows(problem, found)
+    iterations = 0
+    while True:
+        programme = Programme(problem, found.accounts, np.flatnonzero(awake))
+        solution = _SOLVERS[solver](programme)
+        iterations += solution.iterations
+        values = solution.change * problem.prior.values
+        broken = inequality & ~awake
+        if broken.any():
+            broken &= problem.excess(values) > TOLERANCE / 10
+        if not broken.any():
+            prices = _all_prices(problem, programme, solution, np.flatnonzero(awake))
+            return Solution(solution.change, prices, iterations)
+        awake |= broken
+
+
+def _all_prices(problem: Problem, programme: Programme, solution: Solution, rows: Ints) -> Floats:
+    """A bound on a single cell is priced at what the cell's other forces leave over."""
+    constraints, prices = problem.constraints, np.zeros(len(problem.constraints))
+    prices[rows] = solution.prices[programme.first :]
+    single = np.flatnonzero(single_cell_rows(problem))
+    if len(single):
+        left = programme.gradient(solution.change) - (solution.prices * programme.size) @ programme.rows
+        entries = constraints.weights.indptr[single]
+        cells = constraints.weights.indices[entries]
+        unit = constraints.weights.data[entries] * problem.prior.values[cells]
+        price, total = left[cells] / unit, unit * solution.change[cells]
+        pressed = np.where(price > 0, constraints.lower[single], constraints.upper[single])
+        binding = np.abs(total - pressed) <= 1e-6 * np.abs(total)
+        prices[single] = price * binding / np.maximum(np.bincount(cells, binding)[cells], 1)
+    return prices

@@ -1,0 +1,134 @@
+"""Replaces a file, or a whole folder, so that a reader sees the old or the new and never a mix."""
+
+import ctypes
+import errno
+import os
+import shutil
+import stat
+import sys
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sam_dagster.model.errors import InputError
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write into a message with a remedy."""
+    try:
+        yield
+    except OSError as error:
+        remedy = "Check that the folder exists and can be written."
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            remedy = "Free some disk space and try again."
+        elif isinstance(error, PermissionError):
+            remedy = "If it is open in Excel or another program, close it; else check permissions."
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}). {remedy} "
+            "What was there is unchanged."
+        ) from None
+
+
+def _write_through(path: Path, content: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _refuse_read_only(path: Path) -> None:
+    """A rename needs no right to what it replaces, so that is checked here."""
+    if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & stat.S_IWUSR):
+        raise PermissionError(errno.EACCES, "it is read-only")
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    with writing(path):
+        path = path.resolve()
+        _refuse_read_only(path)
+        draft = path.with_name(f".{uuid.uuid4().hex}.part")
+        try:
+            _write_through(draft, content)
+            if path.is_file():
+                shutil.copymode(path, draft)
+            draft.replace(path)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def _beside(folder: Path, role: str) -> Path:
+    return folder.with_name(f".{folder.name}.{role}")
+
+
+def recover_folder(folder: Path) -> None:
+    """Finish or undo a replacement that was cut short."""
+    folder = folder.resolve()
+    if not folder.exists() and _beside(folder, "old").is_dir():
+        _beside(folder, "old").rename(folder)
+    for role in ("old", "new"):
+        shutil.rmtree(_beside(folder, role), ignore_errors=True)
+
+
+def replace_folder(folder: Path, files: Mapping[str, bytes], superseded: set[str]) -> None:
+    """Put `files` in the folder in one step. `superseded` files go, and any others stay."""
+    with writing(folder):
+        folder = folder.resolve()
+        recover_folder(folder)
+        _refuse_read_only(folder)
+        if os.path.ismount(folder):
+            _replace_one_by_one(folder, files, superseded)
+            return
+        new = _beside(folder, "new")
+        try:
+            if folder.exists():
+                ours = {*files, *superseded}
+                shutil.copytree(
+                    folder, new, symlinks=True, ignore=lambda at, _: ours if Path(at) == folder else ()
+                )
+            new.mkdir(exist_ok=True)
+            for name, content in files.items():
+                _write_through(new / name, content)
+            if not folder.exists():
+                new.rename(folder)
+            elif not _exchange(new, folder):
+                folder.rename(_beside(folder, "old"))
+                new.rename(folder)
+        finally:
+            recover_folder(folder)
+
+
+def _replace_one_by_one(folder: Path, files: Mapping[str, bytes], superseded: set[str]) -> None:
+    """A mount point cannot be renamed. All files are written before the first is put in place."""
+    drafts = {name: folder / f".{name}.part" for name in files}
+    try:
+        for name, draft in drafts.items():
+            _write_through(draft, files[name])
+        for name, draft in drafts.items():
+            draft.replace(folder / name)
+        drafts |= {name: folder / name for name in superseded - set(files)}
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two folders in one step, where the system can."""
+    one, other, swap = os.fsencode(first), os.fsencode(second), 2
+    if sys.platform == "linux":
+        rename, here = getattr(ctypes.CDLL(None), "renameat2", None), -100
+        return rename is not None and rename(here, one, here, other, swap) == 0
+    if sys.platform == "darwin":
+        return bool(ctypes.CDLL(None).renamex_np(one, other, swap) == 0)
+    return False
+
+
+def refuse_overwriting(out: Path, *inputs: Path | None) -> None:
+    for source in inputs:
+        if source and out.exists() and source.exists() and out.samefile(source):
+            raise InputError(f"{out} is also an input, and inputs are never written. Choose another name.")
+
+

@@ -1,0 +1,28 @@
+"""The largest files that are read. All lie far above real use."""
+
+from sam_dagster.model.errors import InputError
+
+MOST_ACCOUNTS = 20_000
+MOST_COLUMNS = MOST_ACCOUNTS + 100
+MOST_CELLS = MOST_COLUMNS**2
+MOST_SHEET_CELLS = 50_000_000
+MOST_BYTES = 2 << 30
+MOST_UNPACKED_BYTES = 1 << 30
+
+
+def too_large(name: str, limit: str, remedy: str = "Aggregate or split it.") -> InputError:
+    return InputError(f"{name}: larger than the limit of {limit}. {remedy}")
+
+
+def check_accounts(name: str, count: int) -> None:
+    if count > MOST_ACCOUNTS:
+        raise too_large(name, f"{MOST_ACCOUNTS:,} accounts")
+
+
+def check_sheet(name: str, rows: int, columns: int) -> None:
+    if rows * columns > MOST_SHEET_CELLS:
+        raise too_large(
+            f"{name} ({rows:,} rows by {columns:,} columns)",
+            f"{MOST_SHEET_CELLS:,} cells a sheet",
+            "Clear any stray cell far from the table, or save the table as CSV.",
+        )

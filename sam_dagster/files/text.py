@@ -1,0 +1,97 @@
+"""Bytes to text: reading a file, and finding its encoding and separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+
+from sam_dagster.files.limits import MOST_BYTES, too_large
+from sam_dagster.model.errors import InputError, suggestion
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NON_LATIN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "big5"]
+
+
+def read_bytes(path: Path, name: str) -> bytes:
+    try:
+        if path.stat().st_size > MOST_BYTES:
+            raise too_large(name, f"{MOST_BYTES >> 30} GiB")
+        return path.read_bytes()
+    except FileNotFoundError:
+        near = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+        hint = suggestion(path.name, near) or " Check the name and the folder."
+        raise InputError(f"{name}: there is no such file.{hint}") from None
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read ({error.strerror}).") from None
+
+
+def decode(content: bytes, encoding: str | None, name: str) -> tuple[str, list[str]]:
+    """The text, and a note if its encoding had to be guessed."""
+    marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
+    head = content[:2000]
+    if not marked and not encoding and head.count(0) > len(head) / 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    notes = []
+    try:
+        text = content.decode(marked or encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"'{encoding}' is not an encoding. Try utf-8 or cp1252.") from None
+    except UnicodeError:
+        if marked or encoding:
+            raise InputError(
+                f"{name}: this is not {marked or encoding} text. Save it again as CSV UTF-8."
+            ) from None
+        guess = _code_page(content)
+        text = content.decode(guess, "replace")
+        notes = [f"Not UTF-8; read as {guess}. If labels look wrong, give --encoding."]
+    if "\0" in text.rstrip("\0"):
+        raise InputError(f"{name}: this is not a text table. Check the file and its extension.")
+    return text.rstrip("\0\x1a").lstrip("\ufeff"), notes
+
+
+def _code_page(content: bytes) -> str:
+    """Accents stand alone among Latin letters; other scripts come in runs."""
+    sample = content[:200_000]
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    if sum(map(len, runs)) > 2.5 * len(runs):
+        from charset_normalizer import from_bytes
+
+        words = b" ".join(re.findall(rb"[^\d,;\t\r\n]*[\x80-\xff][^,;\t\r\n]*", sample[:20_000]))
+        if best := from_bytes(words, cp_isolation=_NON_LATIN).best():
+            return best.encoding
+
+    def plausibility(codec: str) -> int:
+        text = sample.decode(codec, "replace")
+        return len(re.findall("[àáâãäçèéêëíîïñóôõöúûüßÀÁÂÃÄÇÉÍÑÓÖÚÜ\u00a0–—’€£]", text))
+
+    return max(("cp1252", "mac_roman", "cp850"), key=plausibility)
+
+
+def find_separator(text: str) -> str:
+    """The separator that cuts most lines into the same number of fields."""
+
+    def regularity(separator: str) -> float:
+        reader = csv.reader(io.StringIO(text[:500_000], newline=""), delimiter=separator)
+        try:
+            rows = [row for row in islice(reader, 200) if any(row)]
+        except csv.Error:
+            return 0.0
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        if not widths:
+            return 0.0
+        # Decimal commas look regular too, so a tab or semicolon needs less evidence. Lines
+        # may also end early, at their last filled cell.
+        bias = {"\t": 1.3, ";": 1.25, ",": 1.0, "|": 0.8}[separator]
+        return bias * (max(widths.values()) + 3 * widths.total()) / len(rows)
+
+    best = max("\t;,|", key=regularity)
+    return best if regularity(best) else ","

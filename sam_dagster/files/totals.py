@@ -1,0 +1,37 @@
+"""Printed totals and check lines: recognising them, and checking them against their cells."""
+
+import re
+
+import numpy as np
+
+from sam_dagster.model.arrays import Flags, Floats, last_digit
+
+_WORDS = "total|totals|totaal|totale|totales|totais|totaux|gesamt|insgesamt|итого|всего"
+_TOTAL = re.compile(
+    rf"(grand |sub-? ?)?({_WORDS})([ _:(.].*)?|.*[ _.]({_WORDS})\)?:?"
+    r"|tot|sums?|summe|suma|soma|somme|(row|col|column)[ _]?(sum|tot|total)s?|σ|合计|合計|总计",
+    re.IGNORECASE,
+)
+_CHECK = re.compile(
+    r"(.*[ _])?(check|chk|diff|difference|gap|imbalance)s?([ _:].*)?|balance|row ?- ?col(umn)?",
+    re.IGNORECASE,
+)
+
+
+def is_total(label: str) -> bool:
+    return _TOTAL.fullmatch(label) is not None
+
+
+def is_check(label: str) -> bool:
+    return _CHECK.fullmatch(label) is not None
+
+
+def rounding_unit(values: Floats) -> float:
+    """The last decimal place to which these figures are printed."""
+    return float(last_digit(values[:20_000]).min(initial=1.0))
+
+
+def agrees(printed: Floats, summed: Floats, terms: Floats, unit: float) -> Flags:
+    """Does each printed total match its sum of `terms` cells, each rounded to `unit`?"""
+    slack = (unit * terms + last_digit(printed)) / 2 + 1e-9 * np.abs(summed).max(initial=0.0)
+    return np.asarray(np.abs(printed - summed) <= slack)

@@ -1,0 +1,1 @@
+"""Accounts, selectors, formulas and the matrix: what every other package builds on."""

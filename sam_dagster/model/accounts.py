@@ -1,0 +1,203 @@
+"""The accounts of a SAM, their kinds and groupings, and the selectors that pick them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from sam_dagster.model.arrays import Flags, Ints
+from sam_dagster.model.errors import InputError, listing, suggestion
+
+KINDS = (
+    "activity",
+    "commodity",
+    "margin",
+    "labour",
+    "capital",
+    "land",
+    "factor",
+    "enterprise",
+    "household",
+    "ngo",
+    "government",
+    "government_investment",
+    "tax",
+    "transfer",
+    "savings_investment",
+    "stock_change",
+    "rest_of_world",
+    "other",
+)
+FAMILIES = {
+    "factor": ("labour", "capital", "land", "factor"),
+    "institution": ("enterprise", "household", "ngo", "government"),
+}
+_STANDARD_COLUMNS = ("account", "kind", "macro_account", "description")
+
+
+def kind_of(text: str) -> str:
+    """The kind that `text` spells. An empty text is no kind."""
+    kind = re.sub(r"[\s-]+", "_", text.strip().casefold()).replace("labor", "labour")
+    if kind and kind not in KINDS:
+        hint = suggestion(kind, KINDS) or f" The kinds are: {', '.join(KINDS)}."
+        raise InputError(f"'{text}' is not a kind of account.{hint}")
+    return kind
+
+
+def split_outside_quotes(text: str, separator: str) -> list[str]:
+    """Split at a regular expression, except inside double quotes."""
+    return [part.strip() for part in re.split(rf'{separator}(?=(?:[^"]*"[^"]*")*[^"]*$)', text)]
+
+
+class Accounts:
+    """A table of text with a line for each account."""
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        if "account" not in table.columns:
+            table = table.rename_axis("account").reset_index()
+        table = table.astype(object).where(table.notna(), "").astype(str).reset_index(drop=True)
+        for column in _STANDARD_COLUMNS:
+            if column not in table.columns:
+                table[column] = ""
+        twice = table["account"][table["account"].duplicated()]
+        if len(twice):
+            raise InputError(f"These accounts are listed twice: {listing(twice)}.")
+        table["kind"] = [kind_of(kind) for kind in table["kind"].tolist()]
+        macro = table["macro_account"]
+        table["macro_account"] = macro.where(macro != "", table["account"])
+        self.table = table
+        self.codes: tuple[str, ...] = tuple(table["account"].tolist())
+        self._columns = {str(name): table[name].to_numpy(object) for name in table.columns}
+        self._selected: dict[str, Flags] = {}
+
+    @classmethod
+    def of_codes(cls, codes: Sequence[str]) -> Self:
+        return cls(pd.DataFrame({"account": list(codes)}))
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {code: place for place, code in enumerate(self.codes)}
+
+    @property
+    def groupings(self) -> list[str]:
+        return [name for name in self._columns if name != "description"]
+
+    @property
+    def has_kinds(self) -> bool:
+        return bool((self._columns["kind"] != "").any())
+
+    def column(self, name: str) -> "np.ndarray[tuple[int], np.dtype[np.object_]]":
+        if name not in self._columns:
+            raise InputError(
+                f"The accounts have no column '{name}'.{suggestion(name, self._columns)}"
+            )
+        return self._columns[name]  # type: ignore[no-any-return]
+
+    def groups(self, name: str) -> tuple[Ints, tuple[str, ...]]:
+        """Each account's group by a column, and the groups' names in order of appearance."""
+        group, names = pd.factorize(self.column(name))
+        return group, tuple(names)
+
+    def of_kind(self, *kinds: str) -> Flags:
+        wanted = {member for kind in kinds for member in FAMILIES.get(kind, (kind,))}
+        return np.array([kind in wanted for kind in self._columns["kind"]], bool)
+
+    def named(self, chosen: Flags) -> list[str]:
+        return [self.codes[place] for place in np.flatnonzero(chosen)]
+
+    def only(self, codes: Iterable[str]) -> "Accounts":
+        """These accounts, in this order."""
+        codes = list(codes)
+        unknown = [code for code in codes if code not in self.position]
+        if unknown:
+            raise InputError(
+                f"The accounts table lacks {listing(unknown)}.{suggestion(unknown[0], self.codes)}"
+                " Give it a line for every account of the matrix."
+            )
+        return Accounts(self.table.iloc[[self.position[code] for code in codes]])
+
+    def grouped(self, name: str = "macro_account") -> "Accounts":
+        """An account for each group. It keeps the kind and groupings that its members share."""
+        self.column(name)
+        table = self.table.assign(_group=self.table[name])
+        by_group = table.groupby("_group", sort=False)
+        shared = by_group.first().where(by_group.nunique() == 1, "")
+        shared["kind"] = [_leading_kind(set(kinds)) for _, kinds in by_group["kind"]]
+        shared["account"] = shared.index
+        return Accounts(shared)
+
+    def select(self, selector: str) -> Flags:
+        """The accounts that a selector picks: `a|b`, `a & b`, `a except b`, `column=value`."""
+        if selector not in self._selected:
+            self._selected[selector] = self._select(selector.strip())
+        return self._selected[selector]
+
+    def _select(self, selector: str) -> Flags:
+        if selector in self.position:
+            return self._select_name(selector)
+        kept, *excepted = split_outside_quotes(selector, r"\sexcept\s")
+        chosen = self._select_any(kept)
+        for exception in excepted:
+            chosen = chosen & ~self._select_any(exception)
+        return chosen
+
+    def _select_any(self, text: str) -> Flags:
+        chosen = np.zeros(len(self), bool)
+        for option in split_outside_quotes(text, r"\|"):
+            terms = [option] if option in self.position else split_outside_quotes(option, "&")
+            chosen |= np.logical_and.reduce([self._select_name(term) for term in terms])
+        return chosen
+
+    def _select_name(self, name: str) -> Flags:
+        if name not in self.position and "=" in name and not name.startswith('"'):
+            column, value = (part.strip().strip('"') for part in name.split("=", 1))
+            values = self.column(column)
+            if value not in values:
+                raise InputError(
+                    f"No account has {column} '{value}'.{suggestion(value, set(values))}"
+                )
+            return np.asarray(values == value, bool)
+        name = name if name in self.position else name.strip('"')
+        readings = {
+            "account": np.asarray(self._columns["account"] == name, bool),
+            "kind": self.of_kind(name) if name else np.zeros(len(self), bool),
+            "macro_account": np.asarray(self._columns["macro_account"] == name, bool),
+        }
+        found = {column: chosen for column, chosen in readings.items() if chosen.any()}
+        if len({chosen.tobytes() for chosen in found.values()}) > 1:
+            options = " or ".join(f"{column}={name}" for column in found)
+            raise InputError(f"'{name}' could mean different accounts. Write {options}.")
+        if found:
+            return next(iter(found.values()))
+        if name in ("*", "all"):
+            return np.ones(len(self), bool)
+        if self.has_kinds and (name in KINDS or name in FAMILIES):
+            return readings["kind"]
+        raise InputError(self._unknown(name))
+
+    def _unknown(self, name: str) -> str:
+        if not name:
+            return "A selector is empty. Name an account, a kind or a macro account."
+        for column in self.groupings:
+            if name in self._columns[column]:
+                return f"'{name}' is not an account. For that group, write {column}={name}."
+        if name in KINDS:
+            return f"'{name}' is a kind, but no accounts table gives the accounts' kinds."
+        known = {*self.codes, *self._columns["kind"], *self._columns["macro_account"]}
+        hint = suggestion(name, known) or " Check it against the accounts."
+        return f"Unknown account '{name}'.{hint}"
+
+
+def _leading_kind(kinds: set[str]) -> str:
+    """The kind of a group: commodities with their margins are commodities, and so on."""
+    if len(kinds) > 1:
+        kinds = kinds - {"margin", "tax", "stock_change"} or kinds
+    if len(kinds) == 1:
+        return next(iter(kinds))
+    return "factor" if kinds <= set(FAMILIES["factor"]) else ""

@@ -1,0 +1,1 @@
+"""Assets, sensor and schedule. The only package that imports Dagster."""

@@ -1,0 +1,1 @@
+"""A project folder: its steps, stored state, staleness and published outputs."""

@@ -1,0 +1,1 @@
+"""Runs the expectation suites. The only package that imports Great Expectations."""

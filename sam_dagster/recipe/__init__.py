@@ -1,0 +1,1 @@
+"""The recipe: its schema, its sources and the rules that make cells."""
