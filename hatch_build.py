@@ -16,4 +16,6 @@ class ShipExamples(BuildHookInterface):
                 target = f"sam_dagster/_shipped/data_sources/{inside.as_posix()}"
                 build_data["force_include"][str(path)] = target
         for path in Path(self.root, "expectations").glob("*.yaml"):
-            build_data["force_include"][str(path)] = f"sam_dagster/_shipped/expectations/{path.name}"
+            build_data["force_include"][str(path)] = (
+                f"sam_dagster/_shipped/expectations/{path.name}"
+            )

@@ -50,7 +50,11 @@ class InfeasibleError(DataError):
 
     def details(self) -> dict[str, Any]:
         changes = [asdict(change) for change in self.changes]
-        return super().details() | {"conflict": self.conflict, "accounts": self.accounts, "changes": changes}
+        return super().details() | {
+            "conflict": self.conflict,
+            "accounts": self.accounts,
+            "changes": changes,
+        }
 
 
 def describe_changes(constraints: Constraints, shift: Floats, values: Floats) -> list[Change]:
@@ -71,15 +75,24 @@ def describe_changes(constraints: Constraints, shift: Floats, values: Floats) ->
 
 def statement(constraints: Constraints, row: int) -> str:
     """What a constraint asks for, in words."""
-    family, (lower, upper) = constraints.family_of(row), (constraints.lower[row], constraints.upper[row])
+    family, (lower, upper) = (
+        constraints.family_of(row),
+        (constraints.lower[row], constraints.upper[row]),
+    )
     if family.rates is not None:
         rate = family.rates[constraints.member[row]]
         lower, upper = lower + rate, upper + rate
     subject = "a ratio of " if family.rates is not None else ""
     if constraints.error[row]:
-        return f"{subject}{amount(lower, 10)}, with an error of up to {amount(constraints.error[row])}"
+        return (
+            f"{subject}{amount(lower, 10)}, with an error of up to {amount(constraints.error[row])}"
+        )
     if lower == upper:
         return f"{subject}exactly {amount(lower, 10)}"
     if np.isinf(lower) or np.isinf(upper):
-        return f"{subject}at most {amount(upper, 10)}" if np.isinf(lower) else f"{subject}at least {amount(lower, 10)}"
+        return (
+            f"{subject}at most {amount(upper, 10)}"
+            if np.isinf(lower)
+            else f"{subject}at least {amount(lower, 10)}"
+        )
     return f"{subject}between {amount(lower, 10)} and {amount(upper, 10)}"

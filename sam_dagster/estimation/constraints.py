@@ -81,7 +81,10 @@ class Constraints:
         none = cls.of(Family(""), sparse.csr_array((0, cells)), np.zeros(0), np.zeros(0))
         parts = [replace(none, families=()), *parts]
         starts = np.cumsum([0, *(len(part.families) for part in parts)])
-        parts = [replace(part, family=part.family + start) for part, start in zip(parts, starts, strict=False)]
+        parts = [
+            replace(part, family=part.family + start)
+            for part, start in zip(parts, starts, strict=False)
+        ]
         arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in _PER_ROW)
         return cls(
             sparse.vstack([part.weights for part in parts], format="csr"),
@@ -149,4 +152,6 @@ class Constraints:
         )
 
 
-_PER_ROW = [field.name for field in fields(Constraints) if field.name not in ("weights", "families")]
+_PER_ROW = [
+    field.name for field in fields(Constraints) if field.name not in ("weights", "families")
+]

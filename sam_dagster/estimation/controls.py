@@ -31,12 +31,16 @@ class ControlLine:
     relative_error: bool
 
 
-def read_controls(source: Path | pd.DataFrame, name: str, options: ReadOptions, content: bytes | None = None) -> list[ControlLine]:
+def read_controls(
+    source: Path | pd.DataFrame, name: str, options: ReadOptions, content: bytes | None = None
+) -> list[ControlLine]:
     if isinstance(source, pd.DataFrame):
         cells = source.astype(object).where(source.notna(), "").to_numpy().tolist()
         body = find_body(Grid.of_rows(name, "", [list(map(str, source.columns)), *cells]), _LABELS)
     else:
-        body = open_table(read_bytes(source, name) if content is None else content, name, options, _LABELS)
+        body = open_table(
+            read_bytes(source, name) if content is None else content, name, options, _LABELS
+        )
     return _lines(body)
 
 
@@ -53,15 +57,23 @@ def _lines(body: Body) -> list[ControlLine]:
     for k, row in enumerate(body.rows):
         texts = {name: grid.text(row, column) for name, column in columns.items()}
         # A dash is zero in a matrix, but here it would be a bound that nobody meant.
-        given = {name: float(figures[k, at]) for at, name in enumerate(columns) if texts[name].strip("-–—")}
+        given = {
+            name: float(figures[k, at])
+            for at, name in enumerate(columns)
+            if texts[name].strip("-–—")
+        }
         if not all(label[k] for label in labels):
             raise InputError(f"{grid.place(row)}: a control needs a name, rows and columns.")
         name, rows, selected = (label[k] for label in labels)
-        lines.append(ControlLine(grid.place(row), name, rows, selected, given, "%" in texts.get("error", "")))
+        lines.append(
+            ControlLine(grid.place(row), name, rows, selected, given, "%" in texts.get("error", ""))
+        )
     return lines
 
 
-def controls_as_constraints(lines: Sequence[ControlLine], prior: Matrix, accounts: Accounts) -> list[Constraints]:
+def controls_as_constraints(
+    lines: Sequence[ControlLine], prior: Matrix, accounts: Accounts
+) -> list[Constraints]:
     """Lines that share a name add up, and the first carries the target."""
     by_name: dict[str, list[ControlLine]] = {}
     for line in lines:
@@ -78,17 +90,25 @@ def _control(lines: list[ControlLine], prior: Matrix, accounts: Accounts) -> Con
     target = _target(first)
     for line in lines:
         with located(line.place):
-            cells.append(np.flatnonzero(accounts.select(line.rows)[prior.i] & accounts.select(line.columns)[prior.j]))
+            cells.append(
+                np.flatnonzero(
+                    accounts.select(line.rows)[prior.i] & accounts.select(line.columns)[prior.j]
+                )
+            )
             weights.append(np.full(len(cells[-1]), line.figures.get("weight", 1.0)))
             if _target(line) not in ({}, target):
                 raise InputError(
                     f"'{line.name}' already has its target, at {first.place}. Lines that share a "
                     "name add up; give a separate control its own name."
                 )
-    lower, upper = (target.get("value", target.get(side, end)) for side, end in (("lower", -np.inf), ("upper", np.inf)))
+    lower, upper = (
+        target.get("value", target.get(side, end))
+        for side, end in (("lower", -np.inf), ("upper", np.inf))
+    )
     faults = {
         "has no value, lower or upper": not target.keys() - {"error"},
-        "has both a value and a bound; keep one": "value" in target and len(target.keys() & {"lower", "upper"}) > 0,
+        "has both a value and a bound; keep one": "value" in target
+        and len(target.keys() & {"lower", "upper"}) > 0,
         "has an error but no value": "error" in target and "value" not in target,
         "has a negative error": target.get("error", 0) < 0,
         "has its lower bound above its upper": lower > upper,
@@ -97,26 +117,49 @@ def _control(lines: list[ControlLine], prior: Matrix, accounts: Accounts) -> Con
         raise InputError(f"{first.place}: '{first.name}' {fault}.")
     chosen = np.concatenate(cells)
     row = selection(0 * chosen, chosen, np.concatenate(weights), (1, len(prior.values)))
-    control = Constraints.of(Family(first.name, first.place, support=Support.of()), row, np.array([lower]), np.array([upper]))
+    control = Constraints.of(
+        Family(first.name, first.place, support=Support.of()),
+        row,
+        np.array([lower]),
+        np.array([upper]),
+    )
     error = target.get("error", 0.0) * (abs(lower) if first.relative_error else 1.0)
     return replace(control, error=np.array([error]))
 
 
 def totals_as_constraints(
-    prior: Matrix, side: str, labels: Sequence[str], totals: Mapping[str, float], places: Mapping[str, str]
+    prior: Matrix,
+    side: str,
+    labels: Sequence[str],
+    totals: Mapping[str, float],
+    places: Mapping[str, str],
 ) -> Constraints:
     """A total for each of `labels`, which are the table's rows or columns."""
     account = pd.Index(labels).get_indexer(prior.rows)[prior.i if side == "row" else prior.j]
-    weights = selection(account, np.arange(len(account)), np.ones(len(account)), (len(labels), len(account)))
+    weights = selection(
+        account, np.arange(len(account)), np.ones(len(account)), (len(labels), len(account))
+    )
     figures = np.array([totals[label] for label in labels], float)
     whole = Constraints.of(Family(""), weights, figures, figures)
-    families = tuple(Family(f"{side} total", places.get(label, ""), labels.__getitem__) for label in labels)
+    families = tuple(
+        Family(f"{side} total", places.get(label, ""), labels.__getitem__) for label in labels
+    )
     return replace(whole, family=whole.member, families=families)
 
 
-def check_totals(side: str, labels: Sequence[str], totals: Mapping[str, float], places: Mapping[str, str], name: str) -> None:
+def check_totals(
+    side: str,
+    labels: Sequence[str],
+    totals: Mapping[str, float],
+    places: Mapping[str, str],
+    name: str,
+) -> None:
     known = set(labels)
     for label in (label for label in totals if label not in known and totals[label]):
-        raise InputError(f"{places.get(label, name)}: the table has no {side} '{label}'.{suggestion(label, labels)}")
+        raise InputError(
+            f"{places.get(label, name)}: the table has no {side} '{label}'.{suggestion(label, labels)}"
+        )
     if lacking := [label for label in labels if label not in totals]:
-        raise InputError(f"{name}: no total for the {side}s {listing(lacking)}. Add one; it may be 0.")
+        raise InputError(
+            f"{name}: no total for the {side}s {listing(lacking)}. Add one; it may be 0."
+        )

@@ -44,7 +44,9 @@ def find_dependencies(problem: Problem) -> Dependencies:
         kept[linalg.qr(weighted, mode="r", pivoting=True)[1][: null.shape[1]]] = False
     disagreement = targets @ null
     disagreement[np.abs(disagreement) <= 1e-13 * problem.level * (size @ np.abs(null))] = 0.0
-    return Dependencies(np.flatnonzero(kept[:first]), exact[kept[first:]], exact, null[first:], disagreement)
+    return Dependencies(
+        np.flatnonzero(kept[:first]), exact[kept[first:]], exact, null[first:], disagreement
+    )
 
 
 def _null_space(rows: sparse.csr_array) -> Floats:
@@ -86,6 +88,8 @@ def share_prices(prices: Floats, size: Floats, found: Dependencies) -> Floats:
     prices = prices.copy()
     if found.combinations.any():
         weight = size[found.exact]
-        shift = np.linalg.lstsq(found.combinations * weight[:, None], prices[found.exact] * weight, rcond=None)[0]
+        shift = np.linalg.lstsq(
+            found.combinations * weight[:, None], prices[found.exact] * weight, rcond=None
+        )[0]
         prices[found.exact] -= found.combinations @ shift
     return prices

@@ -38,14 +38,18 @@ class Diagnosis:
         extra = len(self.size) - self.count
         row_limits = (
             np.concatenate([lower, np.zeros(extra)]) / self.size,
-            np.concatenate([upper, np.zeros(self.accounts), np.full(supports.shape[0], np.inf)]) / self.size,
+            np.concatenate([upper, np.zeros(self.accounts), np.full(supports.shape[0], np.inf)])
+            / self.size,
         )
         own = np.arange(self.count)
         miss = selection(own, own, np.ones(self.count), (len(self.size), self.count))
         self.misses = self.cells + np.arange(2 * self.count)
         width = self.cells + 2 * self.count
         self.linear = LinearProgramme(
-            sparse.hstack([rows, -miss, miss]), row_limits, (np.zeros(width), np.full(width, np.inf)), np.zeros(width)
+            sparse.hstack([rows, -miss, miss]),
+            row_limits,
+            (np.zeros(width), np.full(width, np.inf)),
+            np.zeros(width),
         )
 
     def _solve(self, cost: Floats, floor: float, reach: Floats | float = np.inf) -> bool:
@@ -78,7 +82,11 @@ class Diagnosis:
         rounding, size = self.constraints.rounding, self.size[: self.count]
         if self.linear.objective > (rounding / size).sum() + _NOISE:
             return None
-        return self._shift(0.0) if self._solve(size / size.max(initial=1e-300), _COMFORT, rounding) else None
+        return (
+            self._shift(0.0)
+            if self._solve(size / size.max(initial=1e-300), _COMFORT, rounding)
+            else None
+        )
 
     def least_shift(self, preferred: Flags | None = None) -> Floats | None:
         """The least total change, in currency, that lets a matrix fit."""
@@ -117,7 +125,9 @@ class Diagnosis:
     def explain(self) -> InfeasibleError:
         everything = np.ones(self.count, bool)
         if not self._solve(everything * 1.0, VANISHING):
-            return InfeasibleError(f"No matrix can balance, even with no constraint.\n{self._limits()}")
+            return InfeasibleError(
+                f"No matrix can balance, even with no constraint.\n{self._limits()}"
+            )
         floor = 0.0 if self.conflicts(everything, 0.0) else VANISHING
         self.conflicts(everything, floor)
         chosen = self._irreducible(floor)
@@ -127,7 +137,10 @@ class Diagnosis:
         shift = self.least_shift(chosen)
         changes = [] if shift is None else describe_changes(self.constraints, shift, self._values())
         lines = [self._headline(len(rows), floor)]
-        lines += [f"  {self.constraints.cited(row)}: {statement(self.constraints, row)}" for row in rows[:_MOST_SHOWN]]
+        lines += [
+            f"  {self.constraints.cited(row)}: {statement(self.constraints, row)}"
+            for row in rows[:_MOST_SHOWN]
+        ]
         if len(rows) > _MOST_SHOWN:
             lines.append(f"  and {len(rows) - _MOST_SHOWN} more; --json lists them all.")
         if accounts:
@@ -137,7 +150,9 @@ class Diagnosis:
             lines.append("The smallest change that resolves it:")
             lines += [f"  {change}" for change in changes[:_MOST_SHOWN]]
             lines.append("Correct the figures, or use --relax ('relax: true') to make this change.")
-        return InfeasibleError("\n".join(lines), [self.constraints.name(row) for row in rows], accounts, changes)
+        return InfeasibleError(
+            "\n".join(lines), [self.constraints.name(row) for row in rows], accounts, changes
+        )
 
     def _headline(self, count: int, floor: float) -> str:
         what = "this constraint" if count == 1 else f"these {count} constraints together"
@@ -149,12 +164,18 @@ class Diagnosis:
         constraints, prior = self.constraints.rows(rows), self.problem.prior
         names = listing(prior.cell_name(cell) for cell in np.flatnonzero(pressed))
         if floor:
-            return [f"The cells that would vanish: {names}. If they are truly zero, remove them from the prior."]
+            return [
+                f"The cells that would vanish: {names}. If they are truly zero, remove them from the prior."
+            ]
         if not constraints.weights.nnz:
-            return ["Its cells are all zero in the prior, and zero cells stay zero. Give the prior a cell there."]
+            return [
+                "Its cells are all zero in the prior, and zero cells stay zero. Give the prior a cell there."
+            ]
         if totals := self._unequal_totals(rows):
             return [totals]
-        if (pressed & self.problem.fixed).any() or (pressed.any() and self.problem.method == "errors"):
+        if (pressed & self.problem.fixed).any() or (
+            pressed.any() and self.problem.method == "errors"
+        ):
             return [self._limits()]
         return [f"A cell would have to change sign, among: {names}."] if pressed.any() else []
 
@@ -185,4 +206,6 @@ class Diagnosis:
 
 
 def shifted(problem: Problem, shift: Floats) -> Problem:
-    return replace(problem, constraints=problem.constraints.shifted(shift)) if shift.any() else problem
+    return (
+        replace(problem, constraints=problem.constraints.shifted(shift)) if shift.any() else problem
+    )

@@ -92,7 +92,9 @@ def _cells_that_stay(problem: Problem, relax: bool, notes: list[str]) -> Flags:
             dropped = np.zeros(len(problem), bool)
             dropped[np.flatnonzero(kept)[one_way]] = True
             total = amount(float(np.abs(problem.prior.values[dropped]).sum()))
-            notes.append(f"Relaxed: dropped {names(dropped)}, worth {total}, which no payment leads back from.")
+            notes.append(
+                f"Relaxed: dropped {names(dropped)}, worth {total}, which no payment leads back from."
+            )
             kept &= ~dropped
     if not kept.any():
         raise DataError("Every cell would have to be zero. Check the prior and the targets.")
@@ -132,11 +134,15 @@ class _Search:
             solved = self._attempt("ipopt")
         if (vanishing := self._vanishing(solved)).any():
             cells = listing(problem.prior.cell_name(cell) for cell in np.flatnonzero(vanishing))
-            self.notes.append(f"These cells fell almost to zero: {cells}. Check the constraints on them.")
+            self.notes.append(
+                f"These cells fell almost to zero: {cells}. Check the constraints on them."
+            )
         return solved
 
     def _vanishing(self, solved: Solved) -> Flags:
-        return np.asarray(solved.values / self.original.prior.values < VANISHING * self.original.level)
+        return np.asarray(
+            solved.values / self.original.prior.values < VANISHING * self.original.level
+        )
 
     def _make_feasible(self) -> bool:
         """Raises the diagnosis, or returns whether the constraints had to be changed."""

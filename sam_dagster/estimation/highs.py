@@ -15,7 +15,11 @@ class LinearProgramme:
     """Minimises cost · x. After a change it starts again from its last basis."""
 
     def __init__(
-        self, rows: Sparse, row_limits: tuple[Floats, Floats], limits: tuple[Floats, Floats], cost: Floats
+        self,
+        rows: Sparse,
+        row_limits: tuple[Floats, Floats],
+        limits: tuple[Floats, Floats],
+        cost: Floats,
     ) -> None:
         import highspy
 
@@ -31,7 +35,9 @@ class LinearProgramme:
             self.highs.setOptionValue(option, value)
         self.add_columns(sparse.csc_array((0, len(cost))), limits, cost)
         rows = sparse.csr_array(rows)
-        self.highs.addRows(rows.shape[0], *row_limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        self.highs.addRows(
+            rows.shape[0], *row_limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+        )
         progress = Progress("HiGHS")
 
         def report(event: Any) -> None:
@@ -46,7 +52,15 @@ class LinearProgramme:
             self.highs.cbSimplexInterrupt.subscribe(report)
 
     def add_columns(self, columns: Sparse, limits: tuple[Floats, Floats], cost: Floats) -> None:
-        self.highs.addCols(len(cost), cost, *limits, columns.nnz, columns.indptr[:-1], columns.indices, columns.data)
+        self.highs.addCols(
+            len(cost),
+            cost,
+            *limits,
+            columns.nnz,
+            columns.indptr[:-1],
+            columns.indices,
+            columns.data,
+        )
 
     def set_cost(self, columns: Ints, cost: Floats) -> None:
         self.highs.changeColsCost(len(columns), columns, cost)

@@ -78,9 +78,14 @@ class _Model:
         self.measured = programme.first + np.flatnonzero(programme.constraints.error > 0)
         count, measured = len(programme.size), self.measured
         shares = selection(
-            goal.column[self.coupled], self.coupled, goal.share[self.coupled], (goal.columns, self.cells)
+            goal.column[self.coupled],
+            self.coupled,
+            goal.share[self.coupled],
+            (goal.columns, self.cells),
         )
-        sums = selection(measured, np.arange(len(measured)), -np.ones(len(measured)), (count, len(measured)))
+        sums = selection(
+            measured, np.arange(len(measured)), -np.ones(len(measured)), (count, len(measured))
+        )
         rows = sparse.block_array(
             [[programme.rows, None, sums], [shares, -sparse.eye_array(goal.columns), None]]
         )
@@ -110,7 +115,9 @@ class _Model:
 
     def parts(self, unknowns: Floats) -> tuple[Floats, Floats, Floats]:
         """The changes, each cell's column total, and the rows' sums."""
-        change, totals, measured = np.split(unknowns / self.unit, [self.cells, self.cells + self.goal.columns])
+        change, totals, measured = np.split(
+            unknowns / self.unit, [self.cells, self.cells + self.goal.columns]
+        )
         sums = np.zeros(len(self.programme.size))
         sums[self.measured] = measured
         return change, self.goal.spread(totals, 1.0), sums
@@ -152,7 +159,9 @@ class _Model:
         units = self.unit[self.pattern[0]] * self.unit[self.pattern[1]]
         return factor * self.scale * np.concatenate(entries) / units
 
-    def intermediate(self, mode: int, iteration: int, value: float, miss: float, *rest: Any) -> bool:
+    def intermediate(
+        self, mode: int, iteration: int, value: float, miss: float, *rest: Any
+    ) -> bool:
         self.iterations = iteration
         self.progress.report(iteration, value / self.scale, miss)
         return True

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from sam_dagster.estimation.constraints import Constraints, Family
 from sam_dagster.estimation.linear_sums import LinearEvaluator, LinearSum
-from sam_dagster.estimation.problem import DEFAULT_STANDARD_ERROR, Problem, selection
+from sam_dagster.estimation.problem import DEFAULT_STANDARD_ERROR, TOLERANCE, Problem, selection
 from sam_dagster.estimation.spec import Balancing, Constraint, MacroControls
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Flags, Floats, Ints, ratio
@@ -58,9 +58,13 @@ def _in_block(prior: Matrix, accounts: Accounts, block: tuple[str, str]) -> Flag
     return accounts.select(block[0])[prior.i] & accounts.select(block[1])[prior.j]
 
 
-def _scope_of_cells(prior: Matrix, accounts: Accounts, block: tuple[str, str], cells: Ints) -> Scope:
+def _scope_of_cells(
+    prior: Matrix, accounts: Accounts, block: tuple[str, str], cells: Ints
+) -> Scope:
     rows, columns = Axis.of(accounts, block[0]), Axis.of(accounts, block[1])
-    return Scope(accounts, (rows, columns), (rows.group[prior.i[cells]], columns.group[prior.j[cells]]))
+    return Scope(
+        accounts, (rows, columns), (rows.group[prior.i[cells]], columns.group[prior.j[cells]])
+    )
 
 
 def _standard_errors(
@@ -72,9 +76,13 @@ def _standard_errors(
     for line in spec.reliability:
         with located(line.place):
             if line.block and line.block not in blocks:
-                raise InputError(f"There is no block '{line.block}'.{suggestion(line.block, blocks)}")
+                raise InputError(
+                    f"There is no block '{line.block}'.{suggestion(line.block, blocks)}"
+                )
             block = line.cells or ("*", "*")
-            cells = np.flatnonzero(blocks[line.block] if line.block else _in_block(prior, accounts, block))
+            cells = np.flatnonzero(
+                blocks[line.block] if line.block else _in_block(prior, accounts, block)
+            )
             evaluate = LinearEvaluator(_scope_of_cells(prior, accounts, block, cells), data, prior)
             evaluate.prior_value = prior.values[cells]
             values = evaluate(line.standard_error, "rate")
@@ -86,41 +94,56 @@ def _standard_errors(
     return errors
 
 
-def _macro_controls(prior: Matrix, accounts: Accounts, spec: MacroControls, data: Data) -> Constraints:
+def _macro_controls(
+    prior: Matrix, accounts: Accounts, spec: MacroControls, data: Data
+) -> Constraints:
     group, names = accounts.groups("macro_account")
     macro = data.macro
     if spec.table:
         if spec.table not in data.tables or len(data.tables[spec.table].keys) != 2:
             raise InputError(f"'{spec.table}' is not a source with rows and columns.")
         table = data.tables[spec.table]
-        macro = Matrix.of_cells(table.labels[0], table.labels[1], table.codes[:, 0], table.codes[:, 1], table.values)
+        macro = Matrix.of_cells(
+            table.labels[0], table.labels[1], table.codes[:, 0], table.codes[:, 1], table.values
+        )
     if macro is None:
-        raise InputError("There is no macro SAM to hold the cells to. Name its source with 'table'.")
+        raise InputError(
+            "There is no macro SAM to hold the cells to. Name its source with 'table'."
+        )
     targets = macro.over(names).dense().ravel()
     cells = np.flatnonzero(~passing_through(prior, accounts))
     place = group[prior.i[cells]] * len(names) + group[prior.j[cells]]
     weights = selection(place, cells, np.ones(len(cells)), (len(targets), len(prior.values)))
     wanted = (targets != 0) | (np.diff(weights.indptr) > 0)
-    macro_accounts = accounts.grouped()
-    for rows, columns in spec.excepted:
-        wanted &= ~np.outer(macro_accounts.select(rows), macro_accounts.select(columns)).ravel()
+    if spec.excepted:
+        wanted &= ~accounts.grouped().in_blocks(spec.excepted).ravel()
 
     def label(cell: int) -> str:
         return f"{names[cell // len(names)]}, {names[cell % len(names)]}"
 
     sums = weights @ prior.values
-    for cell in np.flatnonzero(wanted & (targets == 0) & (np.abs(sums) > 1e-9 * (abs(weights) @ np.abs(prior.values))))[:1]:
+    for cell in np.flatnonzero(
+        wanted & (targets == 0) & (np.abs(sums) > 1e-9 * (abs(weights) @ np.abs(prior.values)))
+    )[:1]:
         raise InputError(
             f"The macro SAM has nothing in ({label(cell)}), where the prior has "
             f"{amount(sums[cell])}. Add that macro cell, or list it under 'except'."
         )
-    return Constraints.of(Family(MACRO_FAMILY, spec.place, label), weights, targets, targets, spec).rows(wanted)
+    controls = Constraints.of(
+        Family(MACRO_FAMILY, spec.place, label), weights, targets, targets, spec
+    )
+    if not (spec.table or spec.rounding or macro.relative_gaps.max() > TOLERANCE):
+        # A balanced macro SAM agrees with itself, so other figures take up any rounding.
+        controls = replace(controls, rounding=np.zeros(len(targets)))
+    return controls.rows(wanted)
 
 
 class _Compiler:
     """One entry under `constraints`."""
 
-    def __init__(self, prior: Matrix, accounts: Accounts, spec: Constraint, data: Data, balance: bool) -> None:
+    def __init__(
+        self, prior: Matrix, accounts: Accounts, spec: Constraint, data: Data, balance: bool
+    ) -> None:
         self.prior, self.spec = prior, spec
         self.over: LinearSum | None = None
         if block := spec.each_cell or spec.each_coefficient:
@@ -136,7 +159,9 @@ class _Compiler:
             self.left = self._sum_of_cells(str(spec.sum))
             self.over = self._sum_of_cells(spec.over) if spec.over else None
         before = self.left.at(prior.values)
-        self.evaluate.prior_value = ratio(before, self.over.at(prior.values)) if self.over else before
+        self.evaluate.prior_value = (
+            ratio(before, self.over.at(prior.values)) if self.over else before
+        )
 
     def _cell_scope(self, accounts: Accounts, block: tuple[str, str]) -> Scope:
         """The non-zero cells; but a stated value is also checked where the prior has none."""
@@ -164,22 +189,31 @@ class _Compiler:
     def _sum_of_cells(self, text: str) -> LinearSum:
         value = self.evaluate(text)
         if not isinstance(value, LinearSum):
-            raise InputError(f"'{text}' reads no cells. Write them as [rows, columns] or cells(rows, columns).")
+            raise InputError(
+                f"'{text}' reads no cells. Write them as [rows, columns] or cells(rows, columns)."
+            )
         return value
 
     def constraints(self) -> list[Constraints]:
         spec, endless = self.spec, np.full(len(self.scope), np.inf)
         if spec.value in ("between", "mean"):
             receipts = self.left.at(self.prior.values)
-            outlays = self.evaluate.cells(Cells(None, self.scope.axes[0].selector)).at(self.prior.values)
+            outlays = self.evaluate.cells(Cells(None, self.scope.axes[0].selector)).at(
+                self.prior.values
+            )
             if spec.value == "mean":
                 return [self._rows(self.left, (receipts + outlays) / 2, (receipts + outlays) / 2)]
-            return [self._rows(self.left, np.minimum(receipts, outlays), np.maximum(receipts, outlays))]
+            return [
+                self._rows(self.left, np.minimum(receipts, outlays), np.maximum(receipts, outlays))
+            ]
         if not (spec.lower or spec.upper):
             value = self.evaluate(spec.value or "prior", "target")
             if self.over and spec.within and not isinstance(value, LinearSum):
                 width = margin_around(spec.within, value)
-                return [self._compared(value - width, 0.0, np.inf), self._compared(value + width, -np.inf, 0.0)]
+                return [
+                    self._compared(value - width, 0.0, np.inf),
+                    self._compared(value + width, -np.inf, 0.0),
+                ]
             return [self._compared(value, 0.0, 0.0)]
         lower = self.evaluate(spec.lower, "target") if spec.lower else -endless
         upper = self.evaluate(spec.upper, "target") if spec.upper else endless
@@ -193,16 +227,26 @@ class _Compiler:
         zeros = np.zeros(len(self.scope))
         if isinstance(value, LinearSum):
             if self.over or "%" in (self.spec.within or self.spec.error or ""):
-                raise InputError("A ratio or a percentage needs a figure as its target, not cells. See prior(…).")
+                raise InputError(
+                    "A ratio or a percentage needs a figure as its target, not cells. See prior(…)."
+                )
             return self._rows(self.left.plus(value, -1.0), zeros + low, zeros + high)
         if not self.over:
             return self._rows(self.left, value + low, value + high)
         below = self.over.at(self.prior.values)
         sign = np.where(below < 0, -1.0, 1.0)
         difference = self.left.plus(self.over.times(value), -1.0).times(sign)
-        family = replace(self._family(), over=sparse.csr_array(self.over.times(sign).weights), rates=value)
+        family = replace(
+            self._family(), over=sparse.csr_array(self.over.times(sign).weights), rates=value
+        )
         tolerance = self.spec.model_copy(update={"within": None})
-        rows = Constraints.of(family, difference.weights, low - difference.constant, high - difference.constant, tolerance)
+        rows = Constraints.of(
+            family,
+            difference.weights,
+            low - difference.constant,
+            high - difference.constant,
+            tolerance,
+        )
         if self.spec.error:
             rows = replace(rows, error=margin_around(self.spec.error, value) * np.abs(below))
         if not self.scope.axes and not below[0]:
@@ -210,7 +254,9 @@ class _Compiler:
         return self._needed(rows.rows(below != 0))
 
     def _family(self) -> Family:
-        return Family(self.spec.title, self.spec.place, self.scope.label if self.scope.axes else None)
+        return Family(
+            self.spec.title, self.spec.place, self.scope.label if self.scope.axes else None
+        )
 
     def _rows(self, left: LinearSum, lower: Floats, upper: Floats) -> Constraints:
         rows = Constraints.of(self._family(), left.weights, lower, upper, self.spec)
@@ -219,7 +265,9 @@ class _Compiler:
                 f"{rows.name(row)} has a lower bound, {amount(rows.lower[row])}, above its upper "
                 f"bound, {amount(rows.upper[row])}. For negative cells, use 'within' or 'gross: true'."
             )
-        return self._needed(replace(rows, lower=rows.lower - left.constant, upper=rows.upper - left.constant))
+        return self._needed(
+            replace(rows, lower=rows.lower - left.constant, upper=rows.upper - left.constant)
+        )
 
     def _needed(self, rows: Constraints) -> Constraints:
         """Within a family, a row with no cells that holds anyway is not worth listing."""

@@ -18,15 +18,22 @@ def solve_least_absolute(problem: Problem) -> Solution:
     lower, upper = constraints.limits()
     upper[constraints.error > 0] = lower[constraints.error > 0]
     at_prior = rows.sum(axis=1)
-    row_limits = [np.concatenate([np.zeros(first), side]) / size - at_prior for side in (lower, upper)]
+    row_limits = [
+        np.concatenate([np.zeros(first), side]) / size - at_prior for side in (lower, upper)
+    ]
     # Ties are broken by the accounts' names, so that their order cannot matter.
     rank = np.argsort(np.argsort(np.array(prior.rows, object)))
     tie_break = np.sin(1.0 + rank[prior.i] * len(rank) + rank[prior.j]) ** 2
     cost = Objective(problem).weight * (1 + 1e-6 * tie_break)
     free = ~problem.fixed
-    most = np.concatenate([np.where(free, np.inf, 0.0), free * max(1 - SMALLEST_CHANGE * problem.level, 0)])
+    most = np.concatenate(
+        [np.where(free, np.inf, 0.0), free * max(1 - SMALLEST_CHANGE * problem.level, 0)]
+    )
     linear = LinearProgramme(
-        sparse.hstack([rows, -rows]), (row_limits[0], row_limits[1]), (np.zeros(len(most)), most), np.tile(cost, 2)
+        sparse.hstack([rows, -rows]),
+        (row_limits[0], row_limits[1]),
+        (np.zeros(len(most)), most),
+        np.tile(cost, 2),
     )
     for support, measured in constraints.by_support():
         knots = np.linspace(support.points[0], support.points[-1], _PIECES + 1)

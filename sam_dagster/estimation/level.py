@@ -45,7 +45,9 @@ def _pinned(problem: Problem, cell_group: Ints, row_group: Ints, groups: int, by
 def _signs(problem: Problem, cell_group: Ints, groups: int) -> Floats:
     """Weights for the grand total: 1, or the cells' signs where negative cells are too many."""
     values = problem.prior.values
-    mostly_positive = sums(cell_group, values, groups) > sums(cell_group, np.abs(values), groups) / 2
+    mostly_positive = (
+        sums(cell_group, values, groups) > sums(cell_group, np.abs(values), groups) / 2
+    )
     return np.where(mostly_positive[cell_group], 1.0, np.sign(values))
 
 
@@ -76,7 +78,9 @@ def nearest_level(problem: Problem, values: Floats) -> Floats:
     signs, total = _signs(problem, cell_group, groups), constraints.weights @ values
     least, most = np.zeros(groups), np.full(groups, np.inf)
     with np.errstate(all="ignore"):
-        wanted = sums(cell_group, signs * problem.prior.values, groups) / sums(cell_group, signs * values, groups)
+        wanted = sums(cell_group, signs * problem.prior.values, groups) / sums(
+            cell_group, signs * values, groups
+        )
         for side, is_lower in ((constraints.lower, True), (constraints.upper, False)):
             factor = side / total
             limits = _has_level(side) & (factor > 0)

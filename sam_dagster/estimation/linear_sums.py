@@ -26,7 +26,9 @@ class LinearSum:
 
     def plus(self, other: "LinearSum | Floats", sign: float = 1.0) -> "LinearSum":
         if isinstance(other, LinearSum):
-            return LinearSum(self.weights + sign * other.weights, self.constant + sign * other.constant)
+            return LinearSum(
+                self.weights + sign * other.weights, self.constant + sign * other.constant
+            )
         return LinearSum(self.weights, self.constant + sign * other)
 
     def at(self, values: Floats) -> Floats:
@@ -65,7 +67,9 @@ class LinearEvaluator(Evaluator):
         unknown = [isinstance(argument, LinearSum) for argument in arguments]
         if not any(unknown):
             return super().apply(function, arguments)
-        first, second = arguments if unknown[0] and len(arguments) == 2 else (arguments[-1], arguments[0])
+        first, second = (
+            arguments if unknown[0] and len(arguments) == 2 else (arguments[-1], arguments[0])
+        )
         if function == "+":
             return first.plus(second)
         if function == "-":

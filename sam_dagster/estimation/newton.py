@@ -55,7 +55,10 @@ class _Iteration:
         self.prices = np.zeros(len(programme.size))
         self.weight = self._weights()
         # Each finite bound is a side: gap = sign · (unknown − bound) > 0, with a price of its own.
-        sides = [np.flatnonzero(barrier & self.free & np.isfinite(end)) for end in (self.lower, self.upper)]
+        sides = [
+            np.flatnonzero(barrier & self.free & np.isfinite(end))
+            for end in (self.lower, self.upper)
+        ]
         self.side = np.concatenate(sides)
         self.sign = np.repeat([1.0, -1.0], [len(side) for side in sides])
         self.bound = np.concatenate([self.lower[sides[0]], self.upper[sides[1]]])
@@ -125,8 +128,12 @@ class _Iteration:
             if not np.isfinite(optimality + feasibility):
                 break
             if optimality < _OPTIMALITY and feasibility < _FEASIBILITY and gap < 10 * _LAST_BARRIER:
-                return Solution(self.point.unknowns[: self.cells], -self.prices / self.programme.size, iteration)
-            length = self._step(dual, accuracy=float(np.clip(max(optimality, feasibility), 1e-6, 1e-3)))
+                return Solution(
+                    self.point.unknowns[: self.cells], -self.prices / self.programme.size, iteration
+                )
+            length = self._step(
+                dual, accuracy=float(np.clip(max(optimality, feasibility), 1e-6, 1e-3))
+            )
             blocked = length < (0.02 if self.barrier else 0.5)
             short_steps = short_steps + 1 if blocked else 0
             if short_steps >= (12 if self.barrier else 2):
@@ -138,7 +145,9 @@ class _Iteration:
         point, change = self.point, self.point.unknowns[: self.cells]
         prices = np.abs(self.prices)
         terms = np.concatenate([self.magnitudes.T @ prices, prices])
-        reach = point.curvature * np.abs(point.unknowns) + terms + self.on_unknowns(self.side_prices)
+        reach = (
+            point.curvature * np.abs(point.unknowns) + terms + self.on_unknowns(self.side_prices)
+        )
         reach[self.cells :] += self.weight[self.cells :] + 1e-300
         residual = dual - self.on_unknowns(self.sign * self.side_prices)
         feasibility = np.abs(point.infeasibility) / (self.magnitudes @ change + 1e-300)
@@ -162,14 +171,18 @@ class _Iteration:
             at = self.point.unknowns
             room = np.where(step < 0, at - self.lower, self.upper - at)
             longest = _longest(room + ~self.free, -np.abs(step), keep)
-        length = self._search(step, gap_step, longest, (self.point.gradient + barrier_slope) @ step, bend)
+        length = self._search(
+            step, gap_step, longest, (self.point.gradient + barrier_slope) @ step, bend
+        )
         self.prices = self.prices + (length if self.barrier else 1.0) * price_step
         if self.barrier:
             side_step = push - self.side_prices - stiffness * gap_step
             dual_length = _longest(self.side_prices, side_step, keep)
             self.gaps = self.gaps + length * gap_step
             central = self.pressure * self.side_weight / self.gaps
-            self.side_prices = np.clip(self.side_prices + dual_length * side_step, central / 1e8, central * 1e8)
+            self.side_prices = np.clip(
+                self.side_prices + dual_length * side_step, central / 1e8, central * 1e8
+            )
             self._ease(min(length, dual_length))
         return length
 
@@ -180,7 +193,9 @@ class _Iteration:
             factor = max((1 - length) ** 2, min(0.05, mean**0.3))
             self.pressure = min(self.pressure, max(factor * mean, _LAST_BARRIER))
 
-    def _direction(self, diagonal: Floats, dual: Floats, accuracy: float) -> tuple[Floats, Floats, float]:
+    def _direction(
+        self, diagonal: Floats, dual: Floats, accuracy: float
+    ) -> tuple[Floats, Floats, float]:
         """The Newton step; or, where the objective curves the wrong way, a more cautious one."""
         point, objective, cells = self.point, self.objective, self.cells
         inverse = np.where(self.free, 1 / diagonal, 0.0)
@@ -201,13 +216,17 @@ class _Iteration:
             bend = float(step**2 @ diagonal)
             if objective.columns:
                 moved = objective.column_sums(objective.share * change)
-                bend += float(moved @ (2 * objective.column_sums(coupling * change) + totals * moved))
+                bend += float(
+                    moved @ (2 * objective.column_sums(coupling * change) + totals * moved)
+                )
             if bend >= 0 or not exactness or np.abs(point.infeasibility).max(initial=0.0) > 1e-9:
                 return step, prices, max(bend, 0.0)
             self.solver.factors = None
         raise NoSolution("the Newton system is singular")
 
-    def _search(self, step: Floats, gap_step: Floats, length: float, slope: float, bend: float) -> float:
+    def _search(
+        self, step: Floats, gap_step: Floats, length: float, slope: float, bend: float
+    ) -> float:
         """Backtrack until cost, barrier and infeasibility together fall. Moves the point."""
         point = self.point
         infeasibility = float(np.abs(point.infeasibility).sum())
@@ -216,7 +235,9 @@ class _Iteration:
         noise = 1e-13 * (abs(point.value) + float(self.weight[: self.cells].sum()))
         for _ in range(30):
             trial = self.evaluate(point.unknowns + length * step)
-            barrier = -self.pressure * float(self.side_weight @ np.log1p(length * gap_step / self.gaps))
+            barrier = -self.pressure * float(
+                self.side_weight @ np.log1p(length * gap_step / self.gaps)
+            )
             rise = trial.value - point.value + barrier - length * penalty * infeasibility
             if rise <= 1e-4 * length * fall + noise:
                 self.point = trial

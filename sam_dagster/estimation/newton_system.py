@@ -54,7 +54,9 @@ class StepSolver:
         self.entry_column = objective.column[rows.indices].astype(rows.indices.dtype)
         self.factors: Solve | None = None
 
-    def step(self, curvature: Curvature, dual: Floats, primal: Floats, accuracy: float) -> tuple[Floats, Floats]:
+    def step(
+        self, curvature: Curvature, dual: Floats, primal: Floats, accuracy: float
+    ) -> tuple[Floats, Floats]:
         """The steps of cells and prices that cancel these residuals."""
         system = _System(self, curvature)
         right = system.right_side(dual, primal)
@@ -71,12 +73,16 @@ class StepSolver:
 
     def weighted(self, weights: Floats) -> Sparse:
         rows = self.rows
-        return sparse.csr_array((rows.data * weights[rows.indices], rows.indices, rows.indptr), rows.shape)
+        return sparse.csr_array(
+            (rows.data * weights[rows.indices], rows.indices, rows.indptr), rows.shape
+        )
 
     def by_column(self, weights: Floats) -> Sparse:
         """Each row's weighted entries, gathered by the column of their cell."""
         rows, shape = self.rows, (self.rows.shape[0], self.objective.columns + 1)
-        return sparse.csr_array((rows.data * weights[rows.indices], self.entry_column, rows.indptr), shape)
+        return sparse.csr_array(
+            (rows.data * weights[rows.indices], self.entry_column, rows.indptr), shape
+        )
 
 
 class _System:
@@ -120,7 +126,9 @@ class _System:
         rows = self.solver.rows @ self._cells(totals, force) - self.curvature.slack * prices
         if not self.count:
             return np.asarray(rows)
-        return np.concatenate([self.diagonal * totals + self.objective.column_sums(self.pull * force), rows])
+        return np.concatenate(
+            [self.diagonal * totals + self.objective.column_sums(self.pull * force), rows]
+        )
 
     @cached_property
     def scale(self) -> Floats:
@@ -131,7 +139,9 @@ class _System:
         if not self.count:
             return np.asarray(np.sqrt(row_scale))
         felt = self.objective.column_sums(self.pull * (squares.T @ row_scale))
-        return np.sqrt(np.concatenate([1 / (np.abs(self.diagonal) + np.abs(felt) + 1e-30), row_scale]))
+        return np.sqrt(
+            np.concatenate([1 / (np.abs(self.diagonal) + np.abs(felt) + 1e-30), row_scale])
+        )
 
     def factorise(self) -> Solve:
         if not len(self.scale):
@@ -156,12 +166,16 @@ class _System:
             matrix[np.arange(count), np.arange(count)] = self.diagonal * scale[:count] ** 2
         if count and len(row_scale):
             block = self.solver.by_column(self.project).toarray()[:, :count] * row_scale[:, None]
-            matrix[count:, count:] = blas.dsyrk(1.0, block.T, 1.0, lower, trans=1, lower=1, overwrite_c=1)
+            matrix[count:, count:] = blas.dsyrk(
+                1.0, block.T, 1.0, lower, trans=1, lower=1, overwrite_c=1
+            )
             del block, lower
             matrix[count:, :count] = self.solver.by_column(self.pull).toarray()[:, :count]
             matrix[count:, :count] *= row_scale[:, None]
             matrix[count:, :count] *= scale[:count]
-        factors, pivots, singular = lapack.dsytrf(matrix, lower=1, lwork=64 * len(scale), overwrite_a=1)
+        factors, pivots, singular = lapack.dsytrf(
+            matrix, lower=1, lwork=64 * len(scale), overwrite_a=1
+        )
         # A 2×2 pivot has one eigenvalue of each sign. A minimum has one positive per total.
         positive = (pivots < 0).sum() // 2 + (factors.diagonal()[pivots > 0] > 0).sum()
         if singular or positive < count:
@@ -173,9 +187,13 @@ class _System:
         from scipy.sparse.linalg import splu
 
         count, size = self.count, len(self.scale)
-        matrix = -gram - sparse.diags_array(self.curvature.slack + _DAMPING / self.scale[count:] ** 2)
+        matrix = -gram - sparse.diags_array(
+            self.curvature.slack + _DAMPING / self.scale[count:] ** 2
+        )
         if count:
-            pull, project = (self.solver.by_column(part)[:, :count] for part in (self.pull, self.project))
+            pull, project = (
+                self.solver.by_column(part)[:, :count] for part in (self.pull, self.project)
+            )
             matrix = sparse.block_array(
                 [
                     [sparse.diags_array(self.diagonal), pull.T, None],
@@ -185,13 +203,17 @@ class _System:
             )
         scaling = sparse.diags_array(np.concatenate([self.scale, np.ones(count)]))
         try:
-            factors = splu((scaling @ matrix @ scaling).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
+            factors = splu(
+                (scaling @ matrix @ scaling).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3
+            )
         except RuntimeError:
             raise WrongCurvature from None
         return lambda right: factors.solve(np.concatenate([right, np.zeros(count)]))[:size]
 
 
-def _gmres(system: _System, precondition: Solve, right: Floats, accuracy: float, most: int) -> Floats | None:
+def _gmres(
+    system: _System, precondition: Solve, right: Floats, accuracy: float, most: int
+) -> Floats | None:
     """Flexible GMRES in the scaled norm. Gives up as soon as it is clearly too slow."""
     scale = system.scale
     norm = float(np.linalg.norm(scale * right))

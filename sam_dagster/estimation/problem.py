@@ -54,8 +54,12 @@ class Problem:
 
     @cached_property
     def payer(self) -> Ints:
-        """The column of each cell's coefficient. In a SAM, a negative cell is mirrored."""
-        return self.prior.mirrored()[1] if self.balance else self.prior.j
+        """The column of each cell's coefficient. In a SAM, a negative cell is mirrored;
+        but `errors` leaves it where it is, as cesam2 does.
+        """
+        return (
+            self.prior.mirrored()[1] if self.balance and self.method != "errors" else self.prior.j
+        )
 
     def coefficients(self, values: Floats) -> Floats:
         size = np.abs(values)
@@ -76,7 +80,10 @@ class Problem:
         if not self.balance:
             return sparse.csr_array((0, len(self)))
         sign = np.where(prior.i == prior.j, 0.0, 1.0)
-        entries = np.column_stack([sign, -sign]).ravel(), np.column_stack([prior.i, prior.j]).ravel()
+        entries = (
+            np.column_stack([sign, -sign]).ravel(),
+            np.column_stack([prior.i, prior.j]).ravel(),
+        )
         rows = sparse.csc_array((*entries, np.arange(0, 2 * len(self) + 1, 2)), (count, len(self)))
         rows.eliminate_zeros()
         return rows.tocsr()
@@ -98,7 +105,8 @@ class Problem:
         prior = self.coefficients(self.prior.values)[cells]
         reach = np.exp(CELL_SUPPORT.points[-1] * self.errors[cells])
         least, most = (
-            sparse.diags_array(prior * factor) @ columns[self.payer[cells]] for factor in (1 / reach, reach)
+            sparse.diags_array(prior * factor) @ columns[self.payer[cells]]
+            for factor in (1 / reach, reach)
         )
         return sparse.vstack([own - least, most - own], format="csr")
 

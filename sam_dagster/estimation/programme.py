@@ -63,7 +63,9 @@ def cell_bounds(problem: Problem) -> tuple[Floats, Floats]:
 class Programme:
     """Minimise the cost of cells and errors, with `rows · change = sums` and both within bounds."""
 
-    def __init__(self, problem: Problem, accounts: Ints, constraints: Ints) -> None:
+    def __init__(
+        self, problem: Problem, accounts: Ints, constraints: Ints, start: Floats | None = None
+    ) -> None:
         """The rows are the balance of `accounts`, then the chosen `constraints`."""
         self.objective = Objective(problem)
         self.constraints = problem.constraints.rows(constraints)
@@ -77,7 +79,8 @@ class Programme:
         self.lower, self.upper, self.fixed = _with_room(*cell_bounds(problem), relative=True)
         self.row_lower, self.row_upper, self.exact = _with_room(low, high, relative=False)
         self.measured = bool(self.constraints.error.any())
-        self.start = np.where(self.fixed, self.lower, problem.level)
+        change = problem.level if start is None else start / problem.prior.values
+        self.start = np.where(self.fixed, self.lower, change)
 
     def row_cost(self, sums: Floats) -> Cost:
         cost = np.zeros((3, len(sums)))

@@ -12,7 +12,9 @@ class Progress:
         self.solver, self.last = solver, time.monotonic()
 
     def report(self, iteration: int, objective: float, infeasibility: float) -> None:
-        self.say(f"iteration {iteration}, objective {objective:.6g}, largest miss {infeasibility:.1e}")
+        self.say(
+            f"iteration {iteration}, objective {objective:.6g}, largest miss {infeasibility:.1e}"
+        )
 
     def say(self, text: str) -> None:
         if time.monotonic() - self.last >= QUIET_SECONDS:

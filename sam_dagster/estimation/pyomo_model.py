@@ -35,7 +35,9 @@ def build_model(problem: Problem) -> Any:
     model.balance = pyo.Constraint(pyo.Any)
     for account in accounts:
         if problem.balance_rows[[account]].nnz:
-            model.balance[problem.prior.rows[account]] = writer.sum(problem.balance_rows, account) == 0
+            model.balance[problem.prior.rows[account]] = (
+                writer.sum(problem.balance_rows, account) == 0
+            )
     cost = writer.cell_cost() + sum(writer.add_known(row) for row in np.flatnonzero(rows))
     model.objective = pyo.Objective(expr=cost)
     return model
@@ -45,7 +47,9 @@ class _Writer:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.objective = problem, Objective(problem)
         prior = problem.prior
-        self.cells = [(prior.rows[i], prior.columns[j]) for i, j in zip(prior.i, prior.j, strict=True)]
+        self.cells = [
+            (prior.rows[i], prior.columns[j]) for i, j in zip(prior.i, prior.j, strict=True)
+        ]
         self.prior = prior.values.tolist()
         self.model = model = pyo.ConcreteModel("sam")
         model.cells = pyo.Set(initialize=self.cells, dimen=2)
@@ -93,7 +97,10 @@ class _Writer:
     def _add_coefficients(self) -> list[float]:
         """|flow| = coefficient · total, and each column's coefficients add to one."""
         problem, model = self.problem, self.model
-        shares, chosen = problem.coefficients(problem.prior.values), np.flatnonzero(problem.on_coefficient)
+        shares, chosen = (
+            problem.coefficients(problem.prior.values),
+            np.flatnonzero(problem.on_coefficient),
+        )
         payers = [problem.prior.columns[column] for column in problem.payer]
         model.coefficient = pyo.Var([self.cells[k] for k in chosen], bounds=(_TINY, None))
         model.total = pyo.Var(list(dict.fromkeys(payers[k] for k in chosen)), bounds=(0, None))
@@ -101,7 +108,9 @@ class _Writer:
         for k in chosen:
             coefficient, total = model.coefficient[self.cells[k]], model.total[payers[k]]
             coefficient.value, total.value = float(shares[k]), float(abs(self.prior[k]) / shares[k])
-            model.definitions.add(float(np.sign(self.prior[k])) * model.flow[self.cells[k]] == coefficient * total)
+            model.definitions.add(
+                float(np.sign(self.prior[k])) * model.flow[self.cells[k]] == coefficient * total
+            )
             columns.setdefault(payers[k], []).append(coefficient)
         for coefficients in columns.values():
             model.definitions.add(sum(coefficients) == 1)
@@ -125,6 +134,8 @@ class _Writer:
                 model.definitions.add(cost >= 1 - r)
             else:
                 error, cost = self.error(CELL_SUPPORT)
-                model.definitions.add(r == (pyo.exp(errors[k] * error) if coupled else 1 + errors[k] * error))
+                model.definitions.add(
+                    r == (pyo.exp(errors[k] * error) if coupled else 1 + errors[k] * error)
+                )
             costs.append(float(self.objective.weight[k]) * cost)
         return pyo.quicksum(costs)

@@ -20,8 +20,14 @@ class Result:
     Tables are worked out when first asked for.
     """
 
-    def __init__(self, estimate: Callable[[], Estimate], frame: Callable[["Result"], pd.DataFrame]) -> None:
+    def __init__(
+        self, estimate: Callable[[], Estimate], frame: Callable[["Result"], pd.DataFrame]
+    ) -> None:
         self._get_estimate, self._get_frame = estimate, frame
+
+    @classmethod
+    def _of(cls, estimate: Estimate) -> "Result":
+        return cls(lambda: estimate, lambda result: result._cells.frame())
 
     @cached_property
     def _estimate(self) -> Estimate:
@@ -60,7 +66,8 @@ class Result:
     @cached_property
     def objective_parts(self) -> dict[str, float]:
         """The cost of moving the `cells`, and of the `errors` on constraints."""
-        problem, values = self._estimate.problem, self._estimate.values
+        kept = self._estimate.values != 0
+        problem, values = self._estimate.problem.cells(kept), self._estimate.values[kept]
         objective, constraints = Objective(problem), problem.constraints
         errors = constraints.error_cost(constraints.weights @ values)[0].sum()
         return {
@@ -93,18 +100,30 @@ class Result:
         estimate = self._estimate
         constraints, prior = estimate.problem.constraints, estimate.problem.prior.values
         before, after = constraints.weights @ prior, constraints.weights @ estimate.values
-        size = np.maximum(*((constraints.weights * sign).maximum(0) @ np.abs(estimate.values) for sign in (1, -1)))
+        size = np.maximum(
+            *((constraints.weights * sign).maximum(0) @ np.abs(estimate.values) for sign in (1, -1))
+        )
         low, high = constraints.limits()
         slack = np.minimum(after - low, high - after)
         binds = (slack <= 1e-6 * size) | (constraints.exact)
         multiplier = np.where(binds | (constraints.error > 0), estimate.prices, 0.0)
-        shown = {"prior": before, "value": after.copy(), "lower": constraints.lower.copy(), "upper": constraints.upper.copy()}
+        shown = {
+            "prior": before,
+            "value": after.copy(),
+            "lower": constraints.lower.copy(),
+            "upper": constraints.upper.copy(),
+        }
         for number, family in enumerate(constraints.families):
             if family.over is not None and family.rates is not None:
                 rows = np.flatnonzero(constraints.family == number)
-                over, rates = family.over[constraints.member[rows]], family.rates[constraints.member[rows]]
+                over, rates = (
+                    family.over[constraints.member[rows]],
+                    family.rates[constraints.member[rows]],
+                )
                 for column, figures in shown.items():
-                    figures[rows] = rates + ratio(figures[rows], over @ (prior if column == "prior" else estimate.values))
+                    figures[rows] = rates + ratio(
+                        figures[rows], over @ (prior if column == "prior" else estimate.values)
+                    )
         table = pd.DataFrame(
             {
                 "name": [constraints.name(row) for row in range(len(constraints))],
@@ -154,7 +173,10 @@ def compare(estimate: Matrix, reference: Matrix, mirror: bool = True) -> dict[st
     def errors(first: Matrix, second: Matrix) -> Floats:
         return np.abs(changes(first, second)["change"].to_numpy())
 
-    flows, shares = errors(estimate, reference), errors(coefficients(estimate), coefficients(reference))
+    flows, shares = (
+        errors(estimate, reference),
+        errors(coefficients(estimate), coefficients(reference)),
+    )
     count = max(len(reference.values), 1)
     return {
         "rmse": float(np.sqrt(flows @ flows / count)),

@@ -25,11 +25,14 @@ class Solved:
     iterations: int
 
 
-def solve(problem: Problem, solver: str, found: Dependencies) -> Solved:
+def solve(
+    problem: Problem, solver: str, found: Dependencies, start: Floats | None = None
+) -> Solved:
+    """`start` are cells to begin from, such as the solution for a similar prior."""
     if problem.method == "least_absolute":
         solver, solution = "highs", solve_least_absolute(problem)
     else:
-        solution = _solve_within_supports(problem, solver, found)
+        solution = _solve_within_supports(problem, solver, found, start)
     values = nearest_level(problem, solution.change * problem.prior.values)
     if not problem.is_met_by(values):
         raise NoSolution(f"the matrix from {solver} misses a constraint")
@@ -37,11 +40,13 @@ def solve(problem: Problem, solver: str, found: Dependencies) -> Solved:
     return Solved(values, share_prices(solution.prices, size, found), solver, solution.iterations)
 
 
-def _solve_within_supports(problem: Problem, solver: str, found: Dependencies) -> Solution:
+def _solve_within_supports(
+    problem: Problem, solver: str, found: Dependencies, start: Floats | None
+) -> Solution:
     """A multiplicative error rarely reaches its support's end, so that limit is added on need."""
     count, limited = len(problem.constraints), np.zeros(len(problem), bool)
     while True:
-        solution = _solve_waking_rows(problem, solver, found)
+        solution = _solve_waking_rows(problem, solver, found, start)
         beyond = problem.beyond_support(solution.change * problem.prior.values) & ~limited
         if not beyond.any():
             return Solution(solution.change, solution.prices[:count], solution.iterations)
@@ -51,7 +56,7 @@ def _solve_within_supports(problem: Problem, solver: str, found: Dependencies) -
         problem = problem.with_more(Constraints.of(Family("support"), rows, zeros, zeros + np.inf))
 
 
-def first_rows(problem: Problem, found: Dependencies) -> tuple[Flags, Flags]:
+def _first_rows(problem: Problem, found: Dependencies, start: Floats | None) -> tuple[Flags, Flags]:
     """The constraints that start in the programme, and the inequalities that may join it."""
     constraints = problem.constraints
     inequality = (constraints.lower < constraints.upper) & ~single_cell_rows(problem)
@@ -59,16 +64,19 @@ def first_rows(problem: Problem, found: Dependencies) -> tuple[Flags, Flags]:
     awake[found.constraints] = True
     if inequality.any():
         bands = inequality & np.isfinite(constraints.upper - constraints.lower)
-        awake |= bands | (inequality & (problem.excess(problem.prior.values * problem.level) > 0))
+        values = problem.prior.values * problem.level if start is None else start
+        awake |= bands | (inequality & (problem.excess(values) > 0))
     return awake & (np.diff(constraints.weights.indptr) > 0), inequality
 
 
-def _solve_waking_rows(problem: Problem, solver: str, found: Dependencies) -> Solution:
+def _solve_waking_rows(
+    problem: Problem, solver: str, found: Dependencies, start: Floats | None
+) -> Solution:
     """Most inequalities never bind. Each joins the programme once a solution breaks it."""
-    awake, inequality = first_rows(problem, found)
+    awake, inequality = _first_rows(problem, found, start)
     iterations = 0
     while True:
-        programme = Programme(problem, found.accounts, np.flatnonzero(awake))
+        programme = Programme(problem, found.accounts, np.flatnonzero(awake), start)
         solution = _SOLVERS[solver](programme)
         iterations += solution.iterations
         values = solution.change * problem.prior.values
@@ -87,7 +95,10 @@ def _all_prices(problem: Problem, programme: Programme, solution: Solution, rows
     prices[rows] = solution.prices[programme.first :]
     single = np.flatnonzero(single_cell_rows(problem))
     if len(single):
-        left = programme.gradient(solution.change) - (solution.prices * programme.size) @ programme.rows
+        left = (
+            programme.gradient(solution.change)
+            - (solution.prices * programme.size) @ programme.rows
+        )
         entries = constraints.weights.indptr[single]
         cells = constraints.weights.indices[entries]
         unit = constraints.weights.data[entries] * problem.prior.values[cells]

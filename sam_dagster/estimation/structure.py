@@ -15,7 +15,9 @@ def cells_set_to_zero(problem: Problem) -> Flags:
     """Cells that a constraint plainly sets to zero: all of one sign, under a total of zero."""
     constraints = problem.constraints
     zeroed = np.zeros(len(problem), bool)
-    candidates = np.flatnonzero((constraints.error == 0) & ((constraints.lower == 0) | (constraints.upper == 0)))
+    candidates = np.flatnonzero(
+        (constraints.error == 0) & ((constraints.lower == 0) | (constraints.upper == 0))
+    )
     if len(candidates):
         terms = constraints.weights[candidates] @ sparse.diags_array(np.sign(problem.prior.values))
         adds, subtracts = (terms > 0).sum(axis=1) > 0, (terms < 0).sum(axis=1) > 0
@@ -38,7 +40,10 @@ def one_way_error(prior: Matrix, cells: Flags) -> InfeasibleError:
     receiver, payer = prior.mirrored()
     between = receiver != payer
     lines, accounts = [], []
-    for ends, others, verb, never in ((receiver, payer, "receives", "pays"), (payer, receiver, "pays", "receives")):
+    for ends, others, verb, never in (
+        (receiver, payer, "receives", "pays"),
+        (payer, receiver, "pays", "receives"),
+    ):
         for account in np.setdiff1d(ends[cells], others[between]):
             total = np.abs(prior.values[between & (ends == account)]).sum()
             accounts.append(prior.rows[account])
@@ -47,7 +52,9 @@ def one_way_error(prior: Matrix, cells: Flags) -> InfeasibleError:
         accounts = [prior.rows[account] for account in np.unique(receiver[cells])]
         lines = [f"  Money flows to {listing(accounts)} and no payment ever brings it back."]
     named = listing(prior.cell_name(cell) for cell in np.flatnonzero(cells))
-    negatives = " A negative cell counts as a payment the other way." if (prior.values < 0).any() else ""
+    negatives = (
+        " A negative cell counts as a payment the other way." if (prior.values < 0).any() else ""
+    )
     message = [
         "No matrix with these non-zero cells can balance.",
         *lines[:12],

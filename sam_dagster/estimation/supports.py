@@ -56,7 +56,9 @@ class Support:
         if self.points == (-high, 0.0, high) and self.weights[0] == self.weights[2]:
             size, middle = np.abs(errors) / high, self.weights[1] / self.weights[0]
             root = np.sqrt((size * middle) ** 2 + 4 * (1 - size**2))
-            return np.asarray(np.sign(errors) * np.log((size * middle + root) / (2 - 2 * size)) / high)
+            return np.asarray(
+                np.sign(errors) * np.log((size * middle + root) / (2 - 2 * size)) / high
+            )
         # Newton's method on the log odds of the mean, which is nearly straight in the slope.
         wanted, slope = np.log((errors - low) / (high - errors)), np.zeros(len(errors))
         below, above = np.full(len(errors), -np.inf), np.full(len(errors), np.inf)

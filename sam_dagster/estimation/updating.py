@@ -84,10 +84,22 @@ def scaled_estimate(table: Matrix, rows: Totals, columns: Totals, scaled: Scaled
     return Estimate(problem, values, prices, "scaling", scaled.sweeps, scaled.seconds)
 
 
-def update(table: Matrix, rows: Totals, columns: Totals, method: str, solver: str, relax: bool, scale: bool = True) -> Estimate:
+def update(
+    table: Matrix,
+    rows: Totals,
+    columns: Totals,
+    method: str,
+    solver: str,
+    relax: bool,
+    scale: bool = True,
+) -> Estimate:
     if scale and method == "flows" and solver == "auto" and len(table.values):
-        cells = sparse.csr_array((table.values, (table.i, table.j)), (len(table.rows), len(table.columns)))
-        scaled = try_scaling(cells, rows.along("row", table.rows), columns.along("column", table.columns))
+        cells = sparse.csr_array(
+            (table.values, (table.i, table.j)), (len(table.rows), len(table.columns))
+        )
+        scaled = try_scaling(
+            cells, rows.along("row", table.rows), columns.along("column", table.columns)
+        )
         if scaled:
             return scaled_estimate(table, rows, columns, scaled)
     return estimate(updating_problem(table, rows, columns, method), solver, relax)

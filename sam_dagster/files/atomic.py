@@ -86,7 +86,10 @@ def replace_folder(folder: Path, files: Mapping[str, bytes], superseded: set[str
             if folder.exists():
                 ours = {*files, *superseded}
                 shutil.copytree(
-                    folder, new, symlinks=True, ignore=lambda at, _: ours if Path(at) == folder else ()
+                    folder,
+                    new,
+                    symlinks=True,
+                    ignore=lambda at, _: ours if Path(at) == folder else (),
                 )
             new.mkdir(exist_ok=True)
             for name, content in files.items():
@@ -129,6 +132,6 @@ def _exchange(first: Path, second: Path) -> bool:
 def refuse_overwriting(out: Path, *inputs: Path | None) -> None:
     for source in inputs:
         if source and out.exists() and source.exists() and out.samefile(source):
-            raise InputError(f"{out} is also an input, and inputs are never written. Choose another name.")
-
-
+            raise InputError(
+                f"{out} is also an input, and inputs are never written. Choose another name."
+            )

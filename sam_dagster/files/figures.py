@@ -68,7 +68,12 @@ def _default_keys(body: Body) -> list[int]:
     first = body.texts(columns[0])
     numbering = first in ([str(k + start) for k in range(len(first))] for start in (0, 1))
     # A table saved with its row numbers has them in an unnamed first column.
-    if numbering and not body.headings[columns[0]] and len(columns) > 2 and body.is_text(columns[1]):
+    if (
+        numbering
+        and not body.headings[columns[0]]
+        and len(columns) > 2
+        and body.is_text(columns[1])
+    ):
         del body.headings[columns.pop(0)]
     return columns[:1]
 
@@ -105,7 +110,9 @@ def _table(body: Body, key_columns: list[int], columns: Ints, lines: Flags, dens
     for k, heading in enumerate(headings):
         if heading in headings[:k] or (not heading and len(headings) > 1):
             fault = f"duplicate heading '{heading}'" if heading else "the heading is missing"
-            raise InputError(f"{body.grid.place(body.header, columns[k])}: {fault}. Name the column.")
+            raise InputError(
+                f"{body.grid.place(body.header, columns[k])}: {fault}. Name the column."
+            )
     keys.append("column" if "column" not in keys else "heading")
     return Table(
         body.grid.file,
@@ -115,6 +122,7 @@ def _table(body: Body, key_columns: list[int], columns: Ints, lines: Flags, dens
         dense[i, j],
         np.arange(len(i)),
         lambda record: body.grid.place(body.rows[i[record]], columns[j[record]]),
+        (keys[-1],) if len(headings) == 1 else (),
     )
 
 
@@ -173,4 +181,7 @@ def _dataset(document: dict[str, Any], name: str) -> Table:
     def place(record: int) -> str:
         return f"{name}, at {' '.join(f'{keys[k]}={labels[k][codes[record, k]]}' for k in varying)}"
 
-    return Table(name, tuple(keys), tuple(labels), codes, values, np.arange(len(values)), place)
+    constant = tuple(key for key, size in zip(keys, sizes, strict=True) if size == 1)
+    return Table(
+        name, tuple(keys), tuple(labels), codes, values, np.arange(len(values)), place, constant
+    )

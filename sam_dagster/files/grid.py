@@ -93,7 +93,9 @@ class Grid:
         if column is None:
             return f"{self.name}, {'row' if self.sheet else 'line'} {row + 1}"
         address = f"{column_letters(column)}{row + 1}"
-        return f"{self.name}, cell {address}" if self.sheet else f"{self.place(row)}, cell {address}"
+        return (
+            f"{self.name}, cell {address}" if self.sheet else f"{self.place(row)}, cell {address}"
+        )
 
     def span(self, rows: Ints, columns: Ints) -> str:
         first = f"{column_letters(int(columns.min()))}{rows.min() + 1}"

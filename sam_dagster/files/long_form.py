@@ -40,7 +40,9 @@ def long_candidates(grid: Grid, options: ReadOptions) -> list[Candidate]:
     except InputError:
         return []
     used = {
-        column: {grid.label(code).casefold() for code in np.unique(grid.codes[body.rows, column]) if code}
+        column: {
+            grid.label(code).casefold() for code in np.unique(grid.codes[body.rows, column]) if code
+        }
         for column, heading in body.headings.items()
         if _role(heading) or body.is_text(column) or heading == options.payer
     }
@@ -50,7 +52,11 @@ def long_candidates(grid: Grid, options: ReadOptions) -> list[Candidate]:
         named = _role(body.headings[first]) * _role(body.headings[second]) == -1
         repeated = max(len(used[first]), len(used[second])) < len(body.rows)
         differ = (grid.codes[body.rows, first] != grid.codes[body.rows, second]).any()
-        if differ and len(both) >= len(either) / 2 and (named or repeated or len(body.headings) == 3):
+        if (
+            differ
+            and len(both) >= len(either) / 2
+            and (named or repeated or len(body.headings) == 3)
+        ):
             pairs.append((len(either), -sum(map(len, either)), first, second))
     if not pairs:
         return []
@@ -99,8 +105,12 @@ def _read(body: Body, pair: tuple[int, int], options: ReadOptions, where: str) -
     values = grid.dense(lines, np.array([column]))[:, 0]
     numbers, labels = _number_labels(grid, grid.codes[np.ix_(lines, [receiver, payer])].T)
     total = np.array([is_total(label) for label in labels])
-    for side, line in np.argwhere(~total[numbers].any(axis=0) & (grid.codes[lines][:, [receiver, payer]].T == 0))[:1]:
-        raise InputError(f"{grid.place(lines[line], (receiver, payer)[side])}: the account is missing.")
+    for side, line in np.argwhere(
+        ~total[numbers].any(axis=0) & (grid.codes[lines][:, [receiver, payer]].T == 0)
+    )[:1]:
+        raise InputError(
+            f"{grid.place(lines[line], (receiver, payer)[side])}: the account is missing."
+        )
     real = ~total[numbers].any(axis=0)
     accounts = [label for label in labels if label and not is_total(label)]
     check_accounts(grid.name, len(accounts))
@@ -116,12 +126,17 @@ def _read(body: Body, pair: tuple[int, int], options: ReadOptions, where: str) -
     matrix = Matrix.of_cells(accounts, accounts, i[real], j[real], values[real])
     where += f": '{body.headings[payer]}' pays '{body.headings[receiver]}'"
     reading = Reading(
-        matrix, where, lambda row, col: grid.place(places[row * len(accounts) + col], column), [*grid.notes]
+        matrix,
+        where,
+        lambda row, col: grid.place(places[row * len(accounts) + col], column),
+        [*grid.notes],
     )
     for line in np.flatnonzero(~real):
         cells = ((matrix.i == i[line]) | (i[line] < 0)) & ((matrix.j == j[line]) | (j[line] < 0))
         summed = sums(np.zeros(cells.sum(), int), matrix.values[cells], 1)
-        if not agrees(values[[line]], summed, np.array([cells.sum() * 1.0]), rounding_unit(values))[0]:
+        if not agrees(values[[line]], summed, np.array([cells.sum() * 1.0]), rounding_unit(values))[
+            0
+        ]:
             reading.wrong_totals.append(
                 f"{grid.place(lines[line], column)}: the total is printed as "
                 f"{amount(values[line], 9)}, but its cells add to {amount(summed[0], 9)}."

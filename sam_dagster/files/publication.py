@@ -2,6 +2,7 @@
 
 import io
 import math
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from sam_dagster.files.writing import Annexes
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
+_NO_DATE = datetime(2000, 1, 1)  # The same matrix always gives the same bytes.
 
 
 def workbook_bytes(matrix: Matrix, annexes: "Annexes", long: pd.DataFrame | None) -> bytes:
@@ -52,14 +54,16 @@ class _Book:
     def __init__(self, title: str, unit: str, matrix: Matrix | None) -> None:
         self.out = io.BytesIO()
         self.book = xlsxwriter.Workbook(self.out, {"in_memory": True})
-        self.book.set_properties({"title": title, "subject": unit})
+        self.book.set_properties({"title": title, "subject": unit, "created": _NO_DATE})
         self.header = " · ".join(filter(None, (title, unit))).replace("&", "&&")[:200]
         typical = float(np.median(np.abs(matrix.values))) if matrix and len(matrix.values) else 1.0
         decimals = min(6, max(1, 2 - math.floor(math.log10(typical))))
         figures = {"num_format": f"#,##0.{'0' * decimals}"}
         self.figure = self.book.add_format(figures)
         self.total = self.book.add_format({**figures, "bold": True, "bg_color": "#EEF2F6"})
-        self.heading = self.book.add_format({"bold": True, "bg_color": "#1F3A5F", "font_color": "white"})
+        self.heading = self.book.add_format(
+            {"bold": True, "bg_color": "#1F3A5F", "font_color": "white"}
+        )
         self.label = self.book.add_format({"bold": True, "bg_color": "#EEF2F6"})
 
     def close(self) -> bytes:
@@ -84,7 +88,9 @@ class _Book:
         sheet.set_column(1, width + 1, 14)
         for row, label in enumerate([*matrix.rows, "Total"], 1):
             sheet.write_string(row, 0, label, self.label)
-        for i, j, value in zip(matrix.i.tolist(), matrix.j.tolist(), matrix.values.tolist(), strict=True):
+        for i, j, value in zip(
+            matrix.i.tolist(), matrix.j.tolist(), matrix.values.tolist(), strict=True
+        ):
             sheet.write_number(i + 1, j + 1, value, self.figure)
         for row, total in enumerate(matrix.receipts.tolist(), 2):
             formula = f"=SUM(B{row}:{column_letters(width)}{row})"
@@ -104,6 +110,8 @@ class _Book:
             sheet.set_column(column, column, min(70, max([len(str(heading)) + 4, *lengths])))
             for row, value in enumerate(values, 1):
                 if numeric and math.isfinite(value):
-                    sheet.write_number(row, column, value, self.figure if cells.dtype.kind == "f" else None)
+                    sheet.write_number(
+                        row, column, value, self.figure if cells.dtype.kind == "f" else None
+                    )
                 elif not numeric and pd.notna(value) and value != "":
                     sheet.write_string(row, column, str(value))

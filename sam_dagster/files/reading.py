@@ -56,12 +56,17 @@ def find_matrix(content: bytes, name: str, options: ReadOptions) -> Reading:
     return reading
 
 
-def read_any_matrix(path: Path, options: ReadOptions) -> Reading:
-    """A SAM, or else a rectangular table with a column of labels and a row of headings."""
+def read_any_matrix(path: Path, options: ReadOptions, unless_overlapping: bool = False) -> Reading:
+    """A SAM, or else a rectangular table with a column of labels and a row of headings.
+
+    With `unless_overlapping`, a table whose labels mostly recur is taken for a faulty SAM.
+    """
     content = read_bytes(path, str(path))
     try:
         return find_matrix(content, str(path), options)
     except SamError as not_a_sam:
+        if unless_overlapping and not isinstance(not_a_sam, NoMatrixError):
+            raise
         try:
             figures = read_figures(content, str(path), options)
         except SamError:
@@ -83,7 +88,9 @@ def read_totals(path: Path, options: ReadOptions) -> tuple[dict[str, float], dic
     """A table `account,total`: each account's total, and where it was written."""
     table = read_figures(read_bytes(path, str(path)), str(path), options).table
     if len(table.labels[-1]) > 1:
-        heading = next((label for label in table.labels[-1] if label.casefold() == "total"), "total")
+        heading = next(
+            (label for label in table.labels[-1] if label.casefold() == "total"), "total"
+        )
         table = table.slice(heading)
     totals, places = dict.fromkeys(table.labels[0], 0.0), dict.fromkeys(table.labels[0], str(path))
     for record, value in enumerate(table.values):

@@ -31,7 +31,9 @@ def read_yaml(path: Path, name: str, content: bytes | None = None) -> Section:
 
 
 def _compose(text: str) -> yaml.Node | None:
-    loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader) if len(text) < 20_000 else yaml.BaseLoader
+    loader = (
+        getattr(yaml, "CBaseLoader", yaml.BaseLoader) if len(text) < 20_000 else yaml.BaseLoader
+    )
     lines = []
     for line in text.splitlines():
         # A word processor's quotes are punctuation only where they enclose a whole value.
@@ -51,7 +53,7 @@ def _syntax_error(error: yaml.YAMLError, text: str, name: str) -> InputError:
     if "\t" in lines[number]:
         hint = "Indent with spaces, not tabs."
     elif "alias" in problem + str(getattr(error, "context", "")):
-        hint = "Write all, or \"*\" in quotes, to select every account."
+        hint = 'Write all, or "*" in quotes, to select every account.'
     elif "mapping values" in problem:
         hint = "Check the indentation, and put a text that holds ': ' in quotes."
     return InputError(f"{name}, line {number + 1}: {problem}. {hint}")

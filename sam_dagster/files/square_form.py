@@ -46,7 +46,9 @@ def square_candidates(grid: Grid, top: int = 0, left: int = 0) -> list[Candidate
         for layout in _layouts(grid, header, stub, top, left)
     ]
     # Codes beat descriptions, and both beat running numbers.
-    layouts.sort(key=lambda found: (-len(found.rows), not found.in_words, len("".join(found.labels))))
+    layouts.sort(
+        key=lambda found: (-len(found.rows), not found.in_words, len("".join(found.labels)))
+    )
     kept: list[_Layout] = []
     for layout in layouts:
         if not any(layout.overlaps(other) for other in kept):
@@ -137,7 +139,9 @@ def _labels(grid: Grid, levels: Ints, start: int, lines: range) -> dict[int, str
 def _read(grid: Grid, layout: _Layout, top: int, left: int) -> Reading:
     check_accounts(grid.name, len(layout.rows))
     grid = grid.settled(layout.rows, layout.columns)
-    matrix = Matrix.of_cells(layout.labels, layout.labels, *grid.numbers(layout.rows, layout.columns))
+    matrix = Matrix.of_cells(
+        layout.labels, layout.labels, *grid.numbers(layout.rows, layout.columns)
+    )
     rows, columns = layout.rows, layout.columns
     if _ends_with_totals(matrix):
         inner = matrix.where((matrix.i < len(rows) - 1) & (matrix.j < len(rows) - 1))
@@ -222,7 +226,9 @@ class _Margin:
         if not named:
             # With no name to go by, the figures themselves must be close to the sums.
             close = [np.isclose(values, summed, rtol=0.02)[values != 0] for summed, _ in options]
-            if max(np.mean(flags) for flags in close[: 2 if label else 3]) < 0.6 or (inside and label):
+            if max(np.mean(flags) for flags in close[: 2 if label else 3]) < 0.6 or (
+                inside and label
+            ):
                 return False
         if not inside and not fits[best].all():
             best = 0
@@ -235,7 +241,9 @@ class _Margin:
 
     def _leave_out(self, line: int, label: str, values: Floats) -> None:
         gaps = np.abs(self.reading.matrix.gaps)
-        if not np.allclose(np.abs(values), gaps, atol=self.unit + 1e-6 * np.abs(values).max() + 1e-6):
+        if not np.allclose(
+            np.abs(values), gaps, atol=self.unit + 1e-6 * np.abs(values).max() + 1e-6
+        ):
             what = f"'{label}'" if label else "a line with no label"
             self.reading.notes.append(
                 f"Left out {what} ({self.place(line, self.stub)}), which lies outside the matrix."

@@ -3,14 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from sam_dagster.files.grid import Grid, ReadOptions, parse_range
 from sam_dagster.files.sheets import open_sheets
-from sam_dagster.files.text import read_bytes
 from sam_dagster.model.accounts import Accounts, kind_of
 from sam_dagster.model.arrays import Ints
 from sam_dagster.model.errors import InputError, listing, located, suggestion
@@ -71,7 +69,11 @@ def open_table(
     bodies, failures = [], []
     for grid in open_sheets(content, name, options):
         try:
-            bodies.append(find_body(grid.within(*parse_range(options.range)) if options.range else grid, headings))
+            bodies.append(
+                find_body(
+                    grid.within(*parse_range(options.range)) if options.range else grid, headings
+                )
+            )
         except InputError as failure:
             failures.append(failure)
     if not bodies:
@@ -92,7 +94,9 @@ def find_body(grid: Grid, headings: Sequence[str] = ()) -> Body:
     header = _find_header(grid, counts, headings)
     rows = header + 1 + np.flatnonzero(counts[header + 1 :])
     if not len(rows):
-        raise InputError(f"{grid.name}: there is no table here, with headings and lines under them.")
+        raise InputError(
+            f"{grid.name}: there is no table here, with headings and lines under them."
+        )
     rows = _without_notes(grid, rows, counts, header)
     rows = rows[(grid.codes[rows] != grid.codes[header]).any(axis=1)]  # Headings of later pages.
     columns = np.flatnonzero(filled[header] | filled[rows].any(axis=0))
@@ -114,7 +118,9 @@ def _find_header(grid: Grid, counts: Ints, headings: Sequence[str]) -> int:
     for row, following in zip(wide[:3], wide[1:4], strict=False):
         words = grid.is_word[grid.codes[following][grid.codes[following] != 0]].all()
         figures_later = not grid.is_word[grid.codes[wide[-1]][grid.codes[wide[-1]] != 0]].all()
-        if not (words and figures_later and (following > row + 1 or counts[following] > counts[row])):
+        if not (
+            words and figures_later and (following > row + 1 or counts[following] > counts[row])
+        ):
             return int(row)
     return int(wide[0])
 
@@ -134,9 +140,8 @@ def _without_notes(grid: Grid, rows: Ints, counts: Ints, header: int) -> Ints:
     return np.setdiff1d(rows, notes, assume_unique=True) if notes else rows
 
 
-def read_accounts(path: Path, name: str, content: bytes | None = None, sheet: str | None = None) -> Accounts:
+def read_accounts(content: bytes, name: str, sheet: str | None = None) -> Accounts:
     """An accounts table: `account`, and any of `kind`, `macro_account`, `description`, groupings."""
-    content = read_bytes(path, name) if content is None else content
     body = open_table(content, name, ReadOptions(sheet=sheet), ["account"])
     code_column, kind_column = body.column("account"), body.find("kind")
     seen: dict[str, int] = {}

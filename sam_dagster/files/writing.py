@@ -26,24 +26,32 @@ class Annexes:
     title: str = ""
     unit: str = ""
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    plain: bool = False
+    """The matrix is no SAM, so a workbook gets no totals and no accounts."""
 
 
 def check_suffix(name: str) -> str:
     suffix = Path(name).suffix.lower()
     if suffix not in SUFFIXES:
-        raise InputError(f"{name}: cannot write this format. End the name in one of: {' '.join(SUFFIXES)}")
+        raise InputError(
+            f"{name}: cannot write this format. End the name in one of: {' '.join(SUFFIXES)}"
+        )
     return suffix
 
 
-def write_matrix(matrix: Matrix, path: Path, annexes: Annexes | None = None, long: bool = False) -> None:
+def write_matrix(
+    matrix: Matrix, path: Path, annexes: Annexes | None = None, long: bool = False
+) -> None:
     replace_file(path, matrix_bytes(matrix, path.name, annexes or Annexes(), long))
 
 
 def matrix_bytes(matrix: Matrix, name: str, annexes: Annexes, long: bool = False) -> bytes:
     suffix = check_suffix(name)
     if suffix == ".xlsx":
-        from sam_dagster.files.publication import workbook_bytes
+        from sam_dagster.files.publication import tables_bytes, workbook_bytes
 
+        if annexes.plain:
+            return tables_bytes({"Matrix": matrix.frame().reset_index(allow_duplicates=True)})
         return workbook_bytes(matrix, annexes, long_form(matrix) if long else None)
     if suffix == ".gdx":
         from sam_dagster.files.gdx import gdx_bytes
@@ -52,7 +60,9 @@ def matrix_bytes(matrix: Matrix, name: str, annexes: Annexes, long: bool = False
     if suffix in (".gms", ".inc"):
         return gams_text(matrix, annexes.accounts).encode()
     if suffix == ".parquet":
-        return bytes(long_form(matrix).to_parquet(index=False) if long else matrix.frame().to_parquet())
+        return bytes(
+            long_form(matrix).to_parquet(index=False) if long else matrix.frame().to_parquet()
+        )
     separator = "\t" if suffix == ".tsv" else ","
     return table_bytes(long_form(matrix), separator) if long else _square_text(matrix, separator)
 
@@ -79,7 +89,9 @@ def _square_text(matrix: Matrix, separator: str) -> bytes:
     starts = np.searchsorted(matrix.i, np.arange(len(matrix.rows) + 1))
     for row, label in enumerate(matrix.rows):
         cells, part = ["0"] * len(matrix.columns), slice(starts[row], starts[row + 1])
-        for column, value in zip(matrix.j[part].tolist(), matrix.values[part].tolist(), strict=True):
+        for column, value in zip(
+            matrix.j[part].tolist(), matrix.values[part].tolist(), strict=True
+        ):
             cells[column] = _figure(value, separator)
         writer.writerow([label, *cells])
     text.flush()

@@ -71,6 +71,7 @@ class Accounts:
         self.table = table
         self.codes: tuple[str, ...] = tuple(table["account"].tolist())
         self._columns = {str(name): table[name].to_numpy(object) for name in table.columns}
+        self._kind_of, self._kinds = self.groups("kind")
         self._selected: dict[str, Flags] = {}
 
     @classmethod
@@ -92,6 +93,12 @@ class Accounts:
     def has_kinds(self) -> bool:
         return bool((self._columns["kind"] != "").any())
 
+    @property
+    def has_gdp(self) -> bool:
+        """Do the kinds say enough for national accounting?"""
+        known = (self._columns["kind"] != "").all()
+        return bool(known and self.of_kind("activity").any() and self.of_kind("factor").any())
+
     def column(self, name: str) -> "np.ndarray[tuple[int], np.dtype[np.object_]]":
         if name not in self._columns:
             raise InputError(
@@ -106,7 +113,7 @@ class Accounts:
 
     def of_kind(self, *kinds: str) -> Flags:
         wanted = {member for kind in kinds for member in FAMILIES.get(kind, (kind,))}
-        return np.array([kind in wanted for kind in self._columns["kind"]], bool)
+        return np.array([kind in wanted for kind in self._kinds], bool)[self._kind_of]
 
     def named(self, chosen: Flags) -> list[str]:
         return [self.codes[place] for place in np.flatnonzero(chosen)]
@@ -137,6 +144,13 @@ class Accounts:
         if selector not in self._selected:
             self._selected[selector] = self._select(selector.strip())
         return self._selected[selector]
+
+    def in_blocks(self, blocks: Iterable[tuple[str, str]]) -> Flags:
+        """A square of flags: the cells that lie in any of these blocks."""
+        inside = np.zeros((len(self), len(self)), bool)
+        for rows, columns in blocks:
+            inside |= np.outer(self.select(rows), self.select(columns))
+        return inside
 
     def _select(self, selector: str) -> Flags:
         if selector in self.position:

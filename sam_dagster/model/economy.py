@@ -35,12 +35,6 @@ class Economy:
         chosen = self.accounts.of_kind(*kinds)[self.sam.j]
         return sums(self.sam.i[chosen], self.sam.values[chosen], len(self.accounts))
 
-    @property
-    def has_gdp(self) -> bool:
-        kind = self.accounts.of_kind
-        known = (self.accounts.column("kind") != "").all()
-        return bool(known and kind("activity").any() and kind("factor").any())
-
     def gdp(self) -> dict[str, float]:
         """GDP at market prices from three sides. They agree when the SAM balances.
 
@@ -64,7 +58,10 @@ class Economy:
         direct = total(("factor",), ("commodity",))
         return {
             "production": float(sales) - inputs + product_taxes + direct,
-            "income": factor_payments + total(PUBLIC, PRODUCERS) - activity_subsidies + product_taxes,
+            "income": factor_payments
+            + total(PUBLIC, PRODUCERS)
+            - activity_subsidies
+            + product_taxes,
             "expenditure": demand - activity_subsidies - product_subsidies - imports,
         }
 
@@ -102,7 +99,9 @@ class Economy:
             "negative exports": self.block(("commodity",), ("rest_of_world",)),
             "negative imports": self.block(("rest_of_world",), ("commodity",)),
         }
-        reasons = misplaced | {why: cells & (self.sam.values < 0) for why, cells in negative.items()}
+        reasons = misplaced | {
+            why: cells & (self.sam.values < 0) for why, cells in negative.items()
+        }
         found = [self.sam.where(cells).long().assign(why=why) for why, cells in reasons.items()]
         return pd.concat(found, ignore_index=True)
 

@@ -34,11 +34,11 @@ class Data:
     macro: Matrix | None = None
     macro_accounts: Accounts | None = None
 
-    def table(self, name: Name) -> Table:
+    def table(self, name: Name, accounts: Accounts) -> Table:
         table = self.tables[name.head]
         for label in name.labels:
             table = table.slice(label)
-        return table
+        return table.plain(accounts.position)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,11 @@ class Evaluator:
         if call.function == "prior":
             raise InputError("prior(…) has a meaning only in a balancing constraint.")
         reading = self.reading
-        if reading == "amount" and call.function in "*/" and Number not in map(type, call.arguments):
+        if (
+            reading == "amount"
+            and call.function in "*/"
+            and Number not in map(type, call.arguments)
+        ):
             self.reading = "shares"  # One factor of a product may rightly apply to many cells.
         arguments = [self.value(argument) for argument in call.arguments]
         self.reading = reading
@@ -123,7 +127,7 @@ class Evaluator:
         return term.values
 
     def _look_up(self, name: Name) -> Term:
-        table, size = self.data.table(name), len(self.scope)
+        table, size = self.data.table(name, self.scope.accounts), len(self.scope)
         point_bins, present = np.zeros(size, np.int64), np.ones(size, bool)
         record_bins = np.zeros(len(table.values), np.int64)
         if not name.summed:

@@ -61,7 +61,10 @@ def split(
     if taken := [part for part in parts if part in accounts.position and part != account]:
         raise InputError(f"{listing(taken)} already exist. Give the parts of {account} new names.")
     at, everyone = accounts.position[account], np.arange(len(accounts))
-    row, column = sam.at(np.full_like(everyone, at), everyone), sam.at(everyone, np.full_like(everyone, at))
+    row, column = (
+        sam.at(np.full_like(everyone, at), everyone),
+        sam.at(everyone, np.full_like(everyone, at)),
+    )
     own, row[at], column[at] = row[at], 0.0, 0.0
     into, out_of = _given(accounts, parts, receipts), _given(accounts, parts, outlays)
     _fill_in(account, parts, accounts, (row, column), (into, out_of), shares)
@@ -80,7 +83,10 @@ def split(
     ]
     table = accounts.table.iloc[np.repeat(everyone, np.where(everyone == at, len(parts), 1))]
     i, j, values = (np.concatenate(side) for side in zip(*cells, strict=True))
-    return Matrix.of_cells(codes, codes, i, j, values), Accounts(table.assign(account=codes))
+    earlier = table["split_from"] if "split_from" in table else pd.Series("", table.index)
+    origin = earlier.mask((table["account"] == account) & (earlier == ""), account)
+    table = table.assign(account=codes, split_from=origin.to_numpy())
+    return Matrix.of_cells(codes, codes, i, j, values), Accounts(table)
 
 
 def _normalised(parts: tuple[str, ...], shares: Shares) -> Floats:
@@ -120,7 +126,9 @@ def _fill_in(
     room = flow[closing].sum()
     if abs(room) <= 1e-12 * size.sum():
         if np.abs(surplus).max() > 1e-9 * size.sum():
-            gaps = listing(f"{part} {amount(gap)}" for part, gap in zip(parts, surplus, strict=True))
+            gaps = listing(
+                f"{part} {amount(gap)}" for part, gap in zip(parts, surplus, strict=True)
+            )
             raise DataError(
                 f"The shares leave the parts of {account} unbalanced ({gaps}). Leave out the "
                 "shares of one counterpart, so that it can take up the difference."
@@ -160,7 +168,10 @@ def fold_accounts(sam: Matrix, accounts: Accounts, selector: str) -> Sam:
     """Remove accounts: those who paid one now pay its suppliers, in its proportions."""
     for code in accounts.named(accounts.select(selector)):
         at = accounts.position[code]
-        paid_in, paid_on = sam.where((sam.i == at) & (sam.j != at)), sam.where((sam.j == at) & (sam.i != at))
+        paid_in, paid_on = (
+            sam.where((sam.i == at) & (sam.j != at)),
+            sam.where((sam.j == at) & (sam.i != at)),
+        )
         if len(paid_in.values) and not paid_on.values.sum():
             raise DataError(f"{code} pays nothing on balance, so it has no suppliers to fold into.")
         suppliers = paid_on.long().assign(share=ratio(paid_on.values, paid_on.values.sum()))
@@ -182,6 +193,9 @@ def fold(sam: Matrix, accounts: Accounts, what: str) -> Sam:
 
 
 def _of_long(accounts: Accounts, *parts: pd.DataFrame) -> Matrix:
-    cells, index = pd.concat([part[["row", "column", "value"]] for part in parts]), pd.Index(accounts.codes)
+    cells, index = (
+        pd.concat([part[["row", "column", "value"]] for part in parts]),
+        pd.Index(accounts.codes),
+    )
     i, j = index.get_indexer(cells["row"]), index.get_indexer(cells["column"])
     return Matrix.of_cells(accounts.codes, accounts.codes, i, j, cells["value"].to_numpy(float))

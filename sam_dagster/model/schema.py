@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar, get_args
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -196,7 +196,3 @@ def validate(kind: type[S], data: Any) -> S:
     where = f"in '{keys[-1]}': " if keys else ""
     stop = "" if message.endswith("?") else "."
     raise InputError(f"{place or 'Options'}: {where}{message}{stop}")
-
-
-def choices(literal: Any) -> tuple[str, ...]:
-    return get_args(literal)

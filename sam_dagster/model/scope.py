@@ -167,24 +167,33 @@ class Scope:
 
         orders = list(permutations(range(len(self.axes)), len(table.keys)))
         order = max(orders, key=quality)
-        if len(order) == 1 and len(orders) == 2 and quality((0,)) == quality((1,)):
-            order = self._settle_tie(table, quality(order))
-        known = [
-            np.isin(np.arange(len(table.labels[k])), fits[k][a]) for k, a in enumerate(order)
-        ]
+        if self._is_like_a_sam(table):
+            order = orders[0]
+        elif len(orders) == 2 and quality(orders[0]) == quality(orders[1]):
+            order = orders[self._side_of_first_key(table, matters=min(quality(order)) > 0)]
+        known = [np.isin(np.arange(len(table.labels[k])), fits[k][a]) for k, a in enumerate(order)]
         lookup = [fits[k][a][self.points[a]] for k, a in enumerate(order)]
         return Alignment(lookup, known, [self.axes[a].selector for a in order])
 
-    def _settle_tie(self, table: Table, quality: tuple[int, int]) -> tuple[int, ...]:
-        named = [a for a, axis in enumerate(self.axes) if axis.selector == table.keys[0]]
+    def _is_like_a_sam(self, table: Table) -> bool:
+        """With the same accounts on both its sides, a table is never turned: its rows receive."""
+        return len(table.keys) == 2 and bool(
+            self.accounts.position.keys() & table.labels[0] & set(table.labels[1])
+        )
+
+    def _side_of_first_key(self, table: Table, matters: bool) -> int:
+        """The labels fit both ways round, so the heading has to tell."""
+        heading = table.keys[0].casefold()
+        named = [a for a, axis in enumerate(self.axes) if axis.selector.casefold() == heading]
         if len(named) == 1:
-            return (named[0],)
-        if min(quality) > 0:
+            return named[0]
+        same_accounts = np.array_equal(self.axes[0].members, self.axes[1].members)
+        if matters and not (len(table.keys) == 2 and same_accounts):
             raise InputError(
-                f"The labels of {table.name} fit both the rows and the columns here. Head its "
-                "first column with the selector of the side that it is for."
+                f"The labels of {table.name} fit both the rows and the columns here. Head its first "
+                f"column with the side that it lists: {self.axes[0].selector} or {self.axes[1].selector}."
             )
-        return (0,)
+        return 0
 
     def _fit(self, table: Table, k: int, axis: Axis) -> Ints:
         """For each group of the axis, its label's number under key k, or -1.

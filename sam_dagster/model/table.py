@@ -1,6 +1,6 @@
 """A source table: figures under any number of keys."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +25,10 @@ class Table:
     values: Floats
     ids: Ints
     place: Callable[[int], str]
+    optional: tuple[str, ...] = ()
+    """Keys that have one label, such as a lone `value` column. They need not be named."""
+    origin: str = ""
+    """The file that it came from."""
 
     def where(self, kept: Flags | Ints) -> "Table":
         return replace(self, codes=self.codes[kept], values=self.values[kept], ids=self.ids[kept])
@@ -60,6 +64,15 @@ class Table:
             labels=self.labels[:k] + self.labels[k + 1 :],
             codes=np.delete(self.codes, k, axis=1),
         )
+
+    def plain(self, meaningful: Container[str] = ()) -> "Table":
+        """Without the optional keys, but for a column heading that is `meaningful`."""
+        table = self
+        for k in reversed(range(len(self.keys))):
+            heads_account = self.keys[k] == "column" and self.labels[k][0] in meaningful
+            if self.keys[k] in self.optional and not heads_account:
+                table = table.without_key(k)
+        return table
 
     def label_of(self, record: int, k: int) -> str:
         return self.labels[k][self.codes[record, k]]

@@ -1,0 +1,9 @@
+"""The code location that workspace.yaml serves: the examples whose data are included."""
+
+from pathlib import Path
+
+import sam_dagster
+
+EXAMPLES = ("zimbabwe_1991", "zambia_1995", "mozambique_1995", "mozambique_1994")
+
+defs = sam_dagster.definitions(*(Path(__file__).parent / name for name in EXAMPLES))

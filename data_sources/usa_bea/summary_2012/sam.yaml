@@ -1,0 +1,3 @@
+format: 1
+extends: ../sam.yaml
+parameters: {year: 2012}

@@ -1,0 +1,1 @@
+"""The Python functions that sam_dagster exports: pandas objects in and out."""

@@ -1,0 +1,105 @@
+"""What one SAM says: structure, multipliers, uncertainty and the report."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sam_dagster.analysis.multipliers import Multipliers
+from sam_dagster.analysis.structure import structure_tables
+from sam_dagster.analysis.uncertainty import Uncertainty, draw_intervals
+from sam_dagster.api.inputs import (
+    AccountsLike,
+    PathLike,
+    SelectorLike,
+    accounts_for,
+    sam_of,
+    selector_of,
+)
+from sam_dagster.estimation.estimate import Estimate
+from sam_dagster.estimation.result import Result
+from sam_dagster.files.atomic import replace_file
+from sam_dagster.model.accounts import Accounts
+from sam_dagster.model.matrix import Matrix
+from sam_dagster.model.schema import validate
+from sam_dagster.recipe.schema import UncertaintyAnalysis
+
+
+def structure(sam: pd.DataFrame, accounts: AccountsLike) -> dict[str, pd.DataFrame]:
+    """Tables of production, factors, trade and households. Shares and rates are in percent."""
+    return structure_tables(*sam_of(sam, accounts))
+
+
+def multipliers(
+    sam: pd.DataFrame, exogenous: SelectorLike = None, *, accounts: AccountsLike = None
+) -> Multipliers:
+    """The accounting multipliers. With account kinds, `exogenous` has a default."""
+    return Multipliers(*sam_of(sam, accounts), selector_of(exogenous))
+
+
+def uncertainty(
+    result: Result,
+    *,
+    draws: int = 1000,
+    seed: int = 0,
+    level: float = 0.9,
+    accounts: AccountsLike = None,
+    exogenous: SelectorLike = None,
+    rank: str | None = None,
+    rank_multiplier: tuple[str, str] | None = None,
+    workers: int | None = None,
+) -> Uncertainty:
+    """Intervals for what `balance` gave, from priors drawn by their standard errors.
+
+    The variance of `rank` (a formula of cells) or of `rank_multiplier` is traced to the prior's
+    blocks.
+    """
+    spec = validate(
+        UncertaintyAnalysis,
+        {
+            "draws": draws,
+            "seed": seed,
+            "level": level,
+            "rank": rank,
+            "rank_multiplier": rank_multiplier,
+        },
+    )
+    known = accounts_for(result._estimate.problem.prior.rows, accounts)
+    return intervals_for(result._estimate, known, spec, selector_of(exogenous), workers)
+
+
+def intervals_for(
+    first: Estimate,
+    accounts: Accounts,
+    spec: UncertaintyAnalysis,
+    exogenous: str | None,
+    workers: int | None,
+) -> Uncertainty:
+    """With no recipe to name sources, macro cells stand for them; or else the paying accounts."""
+    prior, (group, names) = first.problem.prior, accounts.groups("macro_account")
+    receiver = group[prior.i] if len(names) < len(accounts) else np.full(len(prior.i), len(names))
+    block = receiver * len(names) + group[prior.j]
+    blocks = {
+        f"({(*names, 'all')[k // len(names)]}, {names[k % len(names)]})": block == k
+        for k in np.unique(block)
+    }
+    return draw_intervals(first, lambda sam: (sam, accounts), spec, exogenous, blocks, workers)
+
+
+def write_report(
+    sam: pd.DataFrame,
+    path: PathLike,
+    *,
+    accounts: AccountsLike = None,
+    prior: pd.DataFrame | None = None,
+    exogenous: SelectorLike = None,
+    title: str = "Social accounting matrix",
+    unit: str = "",
+) -> None:
+    """Write a self-contained HTML report. With `prior`, it shows what balancing moved."""
+    from sam_dagster.report.content import of_matrix
+    from sam_dagster.report.page import render
+
+    before = None if prior is None else Matrix.of_frame(prior).as_sam()
+    content = of_matrix(*sam_of(sam, accounts), before, selector_of(exogenous), title, unit)
+    replace_file(Path(path), render(content).encode())

@@ -1,0 +1,53 @@
+"""Turns what users pass (tables, paths, mappings) into the package's own objects."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sam_dagster.files.tables import read_accounts
+from sam_dagster.files.text import read_bytes
+from sam_dagster.model.accounts import Accounts
+from sam_dagster.model.errors import located
+from sam_dagster.model.matrix import Matrix
+
+PathLike = str | os.PathLike[str]
+AccountsLike = pd.DataFrame | PathLike | None
+SelectorLike = str | Iterable[str] | None
+
+
+def all_accounts(given: AccountsLike) -> Accounts | None:
+    if given is None:
+        return None
+    if isinstance(given, pd.DataFrame):
+        return Accounts(given)
+    return read_accounts(read_bytes(Path(given), str(given)), str(given))
+
+
+def accounts_for(codes: Iterable[str], given: AccountsLike) -> Accounts:
+    """The accounts of a matrix, in its order, with what the accounts table says of them."""
+    table = all_accounts(given)
+    if table is None:
+        return Accounts.of_codes(list(codes))
+    with located("" if isinstance(given, pd.DataFrame) else str(given)):
+        return table.only(codes)
+
+
+def sam_of(frame: pd.DataFrame, accounts: AccountsLike) -> tuple[Matrix, Accounts]:
+    sam = Matrix.of_frame(frame).as_sam()
+    return sam, accounts_for(sam.rows, accounts)
+
+
+def selector_of(given: SelectorLike) -> str | None:
+    return (
+        given
+        if given is None or isinstance(given, str)
+        else "|".join(f'"{code}"' for code in given)
+    )
+
+
+def figures_of(given: Mapping[Any, float] | pd.Series) -> dict[str, float]:
+    column = Matrix.of_frame(pd.DataFrame({"": pd.Series(given)}))
+    return dict(zip(column.rows, column.dense()[:, 0].tolist(), strict=True))

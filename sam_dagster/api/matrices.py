@@ -1,0 +1,108 @@
+"""Reading, writing, auditing and reshaping one SAM."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sam_dagster.analysis.audit import BALANCE_TOLERANCE, Audit, Difference, audit, difference
+from sam_dagster.api.inputs import (
+    AccountsLike,
+    PathLike,
+    accounts_for,
+    all_accounts,
+    figures_of,
+    sam_of,
+    selector_of,
+)
+from sam_dagster.files.grid import ReadOptions
+from sam_dagster.files.reading import read_matrix
+from sam_dagster.files.writing import Annexes, write_matrix
+from sam_dagster.model import reshape
+from sam_dagster.model.matrix import Matrix
+
+SharesLike = Mapping[str, Mapping[str, float]] | pd.DataFrame | None
+
+
+def read_sam(
+    path: PathLike,
+    *,
+    sheet: str | None = None,
+    range: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    payer: str | None = None,
+    value: str | None = None,
+) -> pd.DataFrame:
+    """The SAM in a file. Rows receive and columns pay. Doubts about the file are warnings."""
+    reading = read_matrix(Path(path), ReadOptions(sheet, range, decimal, encoding, payer, value))
+    for doubt in (*reading.notes, *reading.wrong_totals[:5]):
+        warnings.warn(doubt, stacklevel=2)
+    return reading.matrix.frame()
+
+
+def write_sam(
+    sam: pd.DataFrame, path: PathLike, *, accounts: AccountsLike = None, long: bool = False
+) -> None:
+    """Write a matrix in the format of the path's extension."""
+    matrix = Matrix.of_frame(sam)
+    known = None if accounts is None else accounts_for(matrix.as_sam().rows, accounts)
+    write_matrix(matrix, Path(path), Annexes(known), long)
+
+
+def check(
+    sam: pd.DataFrame, *, accounts: AccountsLike = None, tolerance: float = BALANCE_TOLERANCE
+) -> Audit:
+    """Audit a SAM. An account balances if its gap is within `tolerance` of its size."""
+    return audit(*sam_of(sam, accounts), tolerance)
+
+
+def diff(first: pd.DataFrame, second: pd.DataFrame, *, accounts: AccountsLike = None) -> Difference:
+    """Compare two matrices, by block and by cell."""
+    return difference(Matrix.of_frame(first), Matrix.of_frame(second), all_accounts(accounts))
+
+
+def aggregate(
+    sam: pd.DataFrame,
+    by: str | Mapping[Any, str] | pd.Series = "macro_account",
+    *,
+    accounts: AccountsLike = None,
+    net: bool = False,
+) -> pd.DataFrame:
+    """Merge accounts by a column of `accounts`, or by a mapping from account to group."""
+    groups = by if isinstance(by, str) else {str(code): str(group) for code, group in by.items()}
+    return reshape.aggregate(*sam_of(sam, accounts), groups, net)[0].frame()
+
+
+def _by_counterpart(shares: SharesLike) -> dict[str, dict[str, float]]:
+    lines = shares.iterrows() if isinstance(shares, pd.DataFrame) else (shares or {}).items()
+    return {str(counterpart): figures_of(own) for counterpart, own in lines}
+
+
+def split(
+    sam: pd.DataFrame,
+    account: str,
+    shares: Mapping[str, float] | pd.Series | None = None,
+    *,
+    receipts: SharesLike = None,
+    outlays: SharesLike = None,
+    accounts: AccountsLike = None,
+) -> pd.DataFrame:
+    """Split an account into parts that each balance.
+
+    `receipts` and `outlays` give the parts' shares by counterpart. Other receipts go by
+    `shares`, and the remaining cells take up what balance requires.
+    """
+    own = {} if shares is None else figures_of(shares)
+    return reshape.split(
+        *sam_of(sam, accounts), account, own, _by_counterpart(receipts), _by_counterpart(outlays)
+    )[0].frame()
+
+
+def fold(
+    sam: pd.DataFrame, what: str | list[str], *, accounts: AccountsLike = None
+) -> pd.DataFrame:
+    """Fold `home_consumption` into marketed consumption, or accounts into their suppliers."""
+    return reshape.fold(*sam_of(sam, accounts), str(selector_of(what)))[0].frame()

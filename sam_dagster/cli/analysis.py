@@ -1,0 +1,292 @@
+"""Commands that analyse any SAM file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from sam_dagster.cli import balancing
+from sam_dagster.cli import options as shared
+from sam_dagster.cli.terminal import print_json, print_table, remark, say
+from sam_dagster.model.errors import InputError, amount, listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sam_dagster.files.grid import ReadOptions
+
+tables_out = click.option(
+    "-o",
+    "--output",
+    "out",
+    type=shared.PATH,
+    metavar="OUT",
+    help="A workbook (.xlsx), or a folder for one CSV file a table.",
+)
+
+
+def _write_tables(tables: "Mapping[str, pd.DataFrame]", path: Path, *inputs: Path | None) -> None:
+    from sam_dagster.files.atomic import replace_file, writing
+    from sam_dagster.files.publication import tables_bytes
+    from sam_dagster.files.writing import table_bytes
+
+    if path.suffix.lower() == ".xlsx":
+        files = {path: tables_bytes(dict(tables))}
+    elif path.suffix and not path.is_dir():
+        raise InputError(
+            f"{path}: there are several tables, so name a workbook (.xlsx) or a folder."
+        )
+    else:
+        files = {path / f"{name}.csv": table_bytes(table) for name, table in tables.items()}
+        with writing(path):
+            path.mkdir(exist_ok=True)
+    for file in files:
+        shared.check_output(file, *inputs, matrix=False)
+    for file, content in files.items():
+        replace_file(file, content)
+
+
+@click.command()
+@shared.file
+@shared.accounts
+@tables_out
+@shared.reading
+@shared.as_json
+def structure(
+    file: Path, accounts: Path | None, out: Path | None, options: "ReadOptions", as_json: bool
+) -> None:
+    """Tabulate production, trade, factors and households. Needs --accounts with kinds."""
+    from sam_dagster.analysis.structure import structure_tables
+
+    tables = {
+        name: table.reset_index()
+        for name, table in structure_tables(*shared.read_sam(file, options, accounts)).items()
+    }
+    if out:
+        _write_tables(tables, out, file, accounts)
+    if as_json:
+        print_json(tables)
+        return
+    shown = {
+        "production": ["gdp_share", "output_share", "value_added_in_output"],
+        "trade": ["export_share", "import_share", "exports_in_output", "imports_in_supply"],
+        "households": ["income_share", "from_labour", "tax_rate", "saving_rate"],
+    }
+    for name in (name for name in shown if name in tables):
+        table = tables[name][["account", *shown[name]]].sort_values(shown[name][0], ascending=False)
+        print_table(f"{name.capitalize()}, in percent", table.round(1))
+    say("", f"Wrote {out}." if out else "Give -o for all the tables in full.")
+
+
+@click.command()
+@shared.file
+@shared.exogenous
+@shared.out
+@click.option(
+    "--analysis",
+    type=shared.PATH,
+    metavar="OUT",
+    help="Also write summary, linkages, prices and decompositions: a workbook or folder.",
+)
+@click.option(
+    "--inject",
+    multiple=True,
+    metavar="ACCOUNT=AMOUNT",
+    help="Show the effect of this injection. May be repeated.",
+)
+@click.option("--supply-constrained", metavar="ACCOUNTS", help="Accounts that cannot expand.")
+@click.option(
+    "--paths",
+    nargs=2,
+    multiple=True,
+    metavar="FROM TO",
+    help="Show the paths from one account to another.",
+)
+@shared.accounts
+@shared.reading
+@shared.as_json
+def multipliers(
+    file: Path,
+    exogenous: str | None,
+    out: Path,
+    analysis: Path | None,
+    inject: tuple[str, ...],
+    supply_constrained: str | None,
+    paths: tuple[tuple[str, str], ...],
+    accounts: Path | None,
+    options: "ReadOptions",
+    as_json: bool,
+) -> None:
+    """Write the accounting multiplier matrix, and on request the rest of the analysis."""
+    from sam_dagster.analysis.multipliers import Multipliers, multiplier_tables
+    from sam_dagster.files.writing import Annexes, write_matrix
+    from sam_dagster.model.matrix import Matrix
+    from sam_dagster.model.schema import validate
+    from sam_dagster.recipe.schema import MultiplierAnalysis
+
+    shared.check_output(out, file, accounts)
+    if not all("=" in part for part in inject):
+        raise InputError("Write an injection as --inject ACCOUNT=AMOUNT.")
+    injection = validate(
+        MultiplierAnalysis, {"injection": dict(part.rsplit("=", 1) for part in inject)}
+    ).injection
+    sam, known = shared.read_sam(file, options, accounts)
+    found = Multipliers(sam, known, exogenous)
+    if sam.relative_gaps.max() > 1e-3:
+        remark(
+            [
+                f"The SAM does not balance (largest gap {amount(sam.max_gap)}). Shares are of column totals."
+            ]
+        )
+    tables = multiplier_tables(
+        found, injection, supply_constrained, list(paths), decomposed=analysis is not None
+    )
+    matrix = found.supply_constrained(supply_constrained) if supply_constrained else found.matrix
+    write_matrix(Matrix.of_frame(matrix), out, Annexes(plain=True))
+    if analysis:
+        _write_tables(tables, analysis, file, accounts, out)
+    if as_json:
+        small = {
+            name: tables[name]
+            for name in ("summary", "linkages", "effect", "paths")
+            if name in tables
+        }
+        print_json({"output": out, "exogenous": found.exogenous, **small})
+        return
+    summary = tables["summary"].iloc[:, :4]
+    say(f"{len(found.endogenous)} endogenous accounts. Exogenous: {listing(found.exogenous, 12)}.")
+    print_table(
+        "The largest multipliers, with no supply constraint",
+        summary.sort_values(summary.columns[1], ascending=False).round(3),
+    )
+    if "effect" in tables:
+        print_table(
+            "The effect of the injection",
+            tables["effect"].sort_values("change", key=abs, ascending=False),
+        )
+    if "paths" in tables:
+        print_table("The strongest paths", tables["paths"])
+    say("", f"Wrote {listing(map(str, filter(None, (out, analysis))))}.")
+
+
+@click.command()
+@shared.file
+@tables_out
+@click.option("--draws", type=int, default=1000, show_default=True)
+@click.option("--seed", type=int, default=0, show_default=True)
+@click.option(
+    "--level",
+    type=float,
+    default=0.9,
+    show_default=True,
+    help="The share of draws inside each interval.",
+)
+@click.option(
+    "--rank",
+    metavar="FORMULA",
+    help="Trace the variance of this result to the prior's blocks, as in 'receipts(HOU)'.",
+)
+@click.option(
+    "--rank-multiplier", nargs=2, metavar="ROWS COLUMN", help="Or that of this multiplier."
+)
+@click.option("--workers", type=click.IntRange(1), help="Processes to use. All cores unless given.")
+@balancing.method
+@balancing.controls
+@balancing.spec
+@shared.exogenous
+@shared.accounts
+@shared.reading
+@shared.as_json
+def uncertainty(
+    file: Path,
+    out: Path | None,
+    workers: int | None,
+    method: str | None,
+    controls: Path | None,
+    spec: Path | None,
+    exogenous: str | None,
+    accounts: Path | None,
+    options: "ReadOptions",
+    as_json: bool,
+    **settings: object,
+) -> None:
+    """Balance many priors drawn around FILE, and give intervals."""
+    from sam_dagster.api.analyses import intervals_for
+    from sam_dagster.model.schema import validate
+    from sam_dagster.recipe.schema import UncertaintyAnalysis
+
+    wanted = validate(UncertaintyAnalysis, settings)
+    asked = balancing.read_request(file, options, controls, spec, accounts, method=method)[1]
+    found = intervals_for(asked.solve(), asked.accounts, wanted, exogenous, workers)
+    if out:
+        _write_tables(found.tables(), out, file, controls, spec, accounts)
+    if as_json:
+        print_json(vars(found))
+        return
+    say(
+        f"{amount(100 * found.level)}% intervals from {found.draws:,} draws, of which {found.failed:,} had no solution."
+    )
+    if not asked.spec.reliability:
+        say("No reliabilities were given, so every cell has a standard error of 25%.")
+    aggregates = found.aggregates
+    print_table(
+        "The widest intervals",
+        aggregates.loc[(aggregates["high"] - aggregates["low"]).sort_values(ascending=False).index],
+    )
+    print_table(f"What causes the variance of {found.ranked}", found.sources.round(1))
+    say("", f"Wrote {out}." if out else "Give -o for all the intervals.")
+
+
+@click.command()
+@shared.file
+@click.option(
+    "-o",
+    "--output",
+    "out",
+    type=shared.PATH,
+    default="report.html",
+    show_default=True,
+    metavar="OUT",
+)
+@click.option(
+    "--prior",
+    type=shared.PATH,
+    metavar="FILE",
+    help="The matrix before balancing, to show what moved.",
+)
+@click.option("--title", help="The file's name unless given.")
+@click.option("--unit", default="", help="As in 'million euro'.")
+@shared.exogenous
+@shared.accounts
+@shared.reading
+@shared.as_json
+def report(
+    file: Path,
+    out: Path,
+    prior: Path | None,
+    title: str | None,
+    unit: str,
+    exogenous: str | None,
+    accounts: Path | None,
+    options: "ReadOptions",
+    as_json: bool,
+) -> None:
+    """Write a self-contained HTML report on any SAM file."""
+    from sam_dagster.files.atomic import replace_file
+    from sam_dagster.report.content import of_matrix
+    from sam_dagster.report.page import render
+
+    shared.check_output(out, file, prior, accounts, matrix=False)
+    before = shared.read_sam(prior, options, None)[0] if prior else None
+    content = of_matrix(
+        *shared.read_sam(file, options, accounts), before, exogenous, title or file.stem, unit
+    )
+    replace_file(out, render(content).encode())
+    if as_json:
+        print_json({"output": out})
+    else:
+        say(f"Wrote {out}.")
+
+
+COMMANDS = (structure, multipliers, uncertainty, report)

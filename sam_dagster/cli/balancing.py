@@ -1,0 +1,220 @@
+"""Commands that balance or update one table, with no project."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from sam_dagster.cli import options as shared
+from sam_dagster.cli.terminal import print_json, print_table, say
+from sam_dagster.model.errors import amount, counted
+
+if TYPE_CHECKING:
+    from sam_dagster.api.balancing import Request
+    from sam_dagster.estimation.estimate import Estimate
+    from sam_dagster.files.grid import ReadOptions
+    from sam_dagster.model.accounts import Accounts
+    from sam_dagster.model.matrix import Matrix
+
+_METHODS = ["flows", "coefficients", "errors", "least_squares", "least_absolute", "ras", "gras"]
+method = click.option(
+    "--method",
+    type=click.Choice(_METHODS, case_sensitive=False),
+    help="flows (RAS, GRAS) unless given.",
+)
+solver = click.option(
+    "--solver",
+    type=click.Choice(["auto", "newton", "ipopt"]),
+    help="auto is Newton, then Ipopt if that fails.",
+)
+controls = click.option(
+    "--controls",
+    type=shared.PATH,
+    metavar="CSV",
+    help="A table of name, rows, columns, weight, value, lower, upper, error.",
+)
+spec = click.option(
+    "--spec",
+    type=shared.PATH,
+    metavar="YAML",
+    help="Method, constraints and reliabilities, in the recipe's notation.",
+)
+relax = click.option(
+    "--relax",
+    is_flag=True,
+    help="If nothing fits, change the constraints as little as possible and go on.",
+)
+
+
+def read_request(
+    file: Path,
+    options: "ReadOptions",
+    controls: Path | None,
+    spec: Path | None,
+    accounts: Path | None,
+    **overrides: object,
+) -> tuple["Matrix", "Request"]:
+    from sam_dagster.api.balancing import read_spec, request
+    from sam_dagster.files.grid import ReadOptions
+    from sam_dagster.files.reading import read_any_matrix
+
+    settings = read_spec(spec, **overrides)
+    table = shared.announce(
+        file, read_any_matrix(file, options, unless_overlapping=settings.balance is not False)
+    )
+    return table, request(
+        table,
+        settings,
+        controls,
+        accounts,
+        ReadOptions(decimal=options.decimal, encoding=options.encoding),
+    )
+
+
+@click.command()
+@shared.file
+@shared.out
+@method
+@controls
+@spec
+@solver
+@relax
+@shared.accounts
+@shared.reading
+@shared.as_json
+def balance(
+    file: Path,
+    out: Path,
+    method: str | None,
+    controls: Path | None,
+    spec: Path | None,
+    solver: str | None,
+    relax: bool,
+    accounts: Path | None,
+    options: "ReadOptions",
+    as_json: bool,
+) -> None:
+    """Balance one matrix under what is known, or say why nothing fits."""
+    shared.check_output(out, file, controls, spec, accounts)
+    table, asked = read_request(
+        file, options, controls, spec, accounts, method=method, solver=solver, relax=relax
+    )
+    _deliver(asked.solve(), table, asked.accounts if asked.problem.balance else None, out, as_json)
+
+
+@click.command()
+@shared.file
+@click.option(
+    "--rows",
+    type=shared.PATH,
+    required=True,
+    metavar="CSV",
+    help="The new row totals: account,total.",
+)
+@click.option(
+    "--columns", type=shared.PATH, required=True, metavar="CSV", help="The new column totals."
+)
+@shared.out
+@method
+@solver
+@relax
+@shared.reading
+@shared.as_json
+def update(
+    file: Path,
+    rows: Path,
+    columns: Path,
+    out: Path,
+    method: str | None,
+    solver: str | None,
+    relax: bool,
+    options: "ReadOptions",
+    as_json: bool,
+) -> None:
+    """Move a square or rectangular table to new totals."""
+    from sam_dagster.api.balancing import read_spec
+    from sam_dagster.estimation import updating
+    from sam_dagster.files.grid import ReadOptions
+    from sam_dagster.files.reading import read_any_matrix, read_totals
+
+    shared.check_output(out, file, rows, columns)
+    settings = read_spec(None, method=method or "flows", solver=solver)
+    table = shared.announce(file, read_any_matrix(file, options))
+    text_options = ReadOptions(decimal=options.decimal, encoding=options.encoding)
+    row_totals, column_totals = (
+        updating.Totals(str(path), *read_totals(path, text_options)) for path in (rows, columns)
+    )
+    _deliver(
+        updating.update(
+            table, row_totals, column_totals, str(settings.method), settings.solver, relax
+        ),
+        table,
+        None,
+        out,
+        as_json,
+    )
+
+
+def _deliver(
+    solved: "Estimate", table: "Matrix", accounts: "Accounts | None", out: Path, as_json: bool
+) -> None:
+    from sam_dagster.estimation.result import Result
+    from sam_dagster.files.writing import Annexes, write_matrix
+
+    result = Result._of(solved)
+    cells, constraints = result._cells.over(table.rows, table.columns), result.constraints
+    sheets = (
+        {"Changes": result.moved, "Constraints": constraints}
+        if out.suffix.lower() == ".xlsx"
+        else {}
+    )
+    write_matrix(cells, out, Annexes(accounts, tables=sheets))
+    gaps = (
+        {"max_gap_before": table.max_gap, "max_gap": cells.max_gap}
+        if solved.problem.balance
+        else {}
+    )
+    if as_json:
+        names = (
+            "method",
+            "solver",
+            "iterations",
+            "objective",
+            "objective_parts",
+            "normalised_entropy",
+            "notes",
+            "absorbed",
+            "relaxed",
+            "constraints",
+        )
+        print_json(
+            {
+                "output": out,
+                **{name: getattr(result, name) for name in names},
+                **gaps,
+                "moved": result.moved.head(20),
+            }
+        )
+        return
+    if solved.solver == "none":
+        say("The matrix already meets everything, so nothing moved.")
+    else:
+        say(
+            f"Solved by {result.method} in {counted(result.iterations, 'iteration')} of {result.solver}: objective {amount(result.objective)}."
+        )
+    if gaps:
+        say(
+            f"The largest gap was {amount(table.max_gap, 4)}, and is now {amount(cells.max_gap, 2)}."
+        )
+    say(*result.notes)
+    strained = constraints[constraints["strain"] > 1e-3]
+    print_table(
+        "Constraints under most strain (% off the objective if one gave way by 1%)",
+        strained[["name", "prior", "value", "strain"]],
+        5,
+    )
+    print_table("Cells that moved most", result.moved[result.moved["change"] != 0].head(5))
+    say("", f"Wrote {out}.")
+
+
+COMMANDS = (balance, update)

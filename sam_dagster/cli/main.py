@@ -1,0 +1,76 @@
+"""The samd command. Commands import what they need when they run, so that --help is instant."""
+
+import logging
+import sys
+from collections.abc import Sequence
+
+import click
+
+import sam_dagster
+from sam_dagster.cli import analysis, balancing, matrices, projects
+from sam_dagster.cli.terminal import print_json
+from sam_dagster.model.errors import InputError, SamError
+
+INTERRUPTED = 130
+
+
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(sam_dagster.__version__, prog_name="samd")
+def samd() -> None:
+    """Build, balance and analyse social accounting matrices.
+
+    Exit status: 0 done; 1 the data fail (unbalanced, a failed check, infeasible); 2 unusable
+    input or usage.
+    """
+
+
+for _module in (projects, matrices, balancing, analysis):
+    for _command in _module.COMMANDS:
+        samd.add_command(_command)
+
+
+def run(arguments: Sequence[str]) -> int:
+    logger, handler = logging.getLogger("sam_dagster"), logging.StreamHandler(sys.stderr)
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    try:
+        return int(
+            samd.main(list(arguments), "samd", standalone_mode=False, windows_expand_args=False)
+            or 0
+        )
+    except click.ClickException as error:
+        error.show()
+        if "--json" in arguments:
+            print_json({"error": error.format_message()})
+        return InputError.exit_status
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Stopped. Finished results are unchanged.", err=True)
+        return INTERRUPTED
+    except (SamError, MemoryError) as error:
+        fault = (
+            error
+            if isinstance(error, SamError)
+            else InputError("There is not enough memory for this. Aggregate the matrix.")
+        )
+        click.echo(f"Error: {fault}", err=True)
+        if "--json" in arguments:
+            print_json(fault.details())
+        return fault.exit_status
+    finally:
+        logger.removeHandler(handler)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A console or file in a legacy code page cannot take every label.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,307 @@
+"""Commands that audit, compare, convert and reshape SAM files."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from sam_dagster.cli import options as shared
+from sam_dagster.cli.terminal import print_json, print_table, say
+from sam_dagster.model.errors import DataError, InputError, amount, counted, listing
+
+if TYPE_CHECKING:
+    from sam_dagster.analysis.audit import Audit
+    from sam_dagster.files.grid import ReadOptions
+    from sam_dagster.model.accounts import Accounts
+    from sam_dagster.model.matrix import Matrix
+
+
+@click.command()
+@shared.file
+@shared.accounts
+@click.option(
+    "--tolerance",
+    type=click.FloatRange(0),
+    default=1e-6,
+    show_default=True,
+    help="The gap allowed, as a share of each account.",
+)
+@shared.reading
+@shared.as_json
+def check(
+    file: Path, accounts: Path | None, tolerance: float, options: "ReadOptions", as_json: bool
+) -> int:
+    """Audit any SAM file. Exits with 1 if it does not balance."""
+    from sam_dagster.analysis.audit import audit
+    from sam_dagster.api.inputs import accounts_for
+    from sam_dagster.files.reading import read_matrix
+
+    reading = read_matrix(file, options)
+    found = audit(reading.matrix, accounts_for(reading.matrix.rows, accounts), tolerance)
+    if as_json:
+        about = {
+            "read": reading.where,
+            "also_found": reading.also_found,
+            "notes": reading.notes,
+            "wrong_totals": reading.wrong_totals,
+        }
+        print_json(vars(found) | about)
+    else:
+        say(
+            f"{file}: {reading.where}",
+            *(f"Also found: {other}" for other in reading.also_found),
+            *reading.notes,
+        )
+        _print_audit(found, reading.matrix)
+        if reading.wrong_totals:
+            say(
+                "",
+                f"{counted(len(reading.wrong_totals), 'printed total')} at odds with the cells",
+                *(f"  {line}" for line in reading.wrong_totals[:10]),
+            )
+    return 0 if found.balanced else DataError.exit_status
+
+
+def _print_audit(found: "Audit", sam: "Matrix") -> None:
+    from sam_dagster.files.totals import rounding_unit
+
+    say(
+        f"{counted(found.accounts, 'account')}, {counted(found.nonzero, 'non-zero cell')}, grand total {amount(found.total, 10)}"
+    )
+    if found.balanced:
+        say(f"It balances. The largest gap is {amount(found.max_gap, 2)}.")
+    else:
+        say(
+            f"It does not balance: the largest gap is {amount(found.max_gap)}, and {len(found.gaps):,} of the accounts are out."
+        )
+        if found.max_gap <= rounding_unit(sam.values) * (2 * found.accounts) ** 0.5:
+            say("Rounding of the cells could explain gaps of this size. samd balance removes them.")
+    print_table("Gaps (receipts less outlays)", found.gaps)
+    print_table("Negative cells", found.negative, 5)
+    if found.empty:
+        say("", f"Empty accounts: {listing(found.empty, 20)}")
+    for group in found.disconnected[:10]:
+        say("", f"Disconnected from the rest: {listing(group, 20)}")
+    if found.gdp:
+        say(
+            "",
+            "GDP at market prices",
+            *(f"  {side:<12}{amount(gdp, 9):>16}" for side, gdp in found.gdp.items()),
+        )
+    print_table("Cells that make no economic sense", found.odd_cells)
+
+
+@click.command()
+@click.argument("first", type=shared.PATH)
+@click.argument("second", type=shared.PATH)
+@shared.accounts
+@shared.reading
+@shared.as_json
+def diff(
+    first: Path, second: Path, accounts: Path | None, options: "ReadOptions", as_json: bool
+) -> None:
+    """Compare two SAMs, by block and by cell. Errors are measured against the second."""
+    from sam_dagster.analysis.audit import difference
+    from sam_dagster.api.inputs import all_accounts
+    from sam_dagster.estimation.result import compare
+    from sam_dagster.files.reading import read_any_matrix
+
+    one, other = (shared.announce(path, read_any_matrix(path, options)) for path in (first, second))
+    found, errors = (
+        difference(one, other, all_accounts(accounts)),
+        compare(one, other, one.rows == one.columns),
+    )
+    if as_json:
+        print_json(vars(found) | errors)
+        return
+    if not len(found.cells):
+        say("The cells are the same.")
+    else:
+        say(
+            f"{counted(len(found.cells), 'cell')} of difference, {amount(100 * errors['distance'], 3)}% of the second's value; at most {amount(found.cells['change'].abs().max())}."
+        )
+        say(
+            f"Flows: RMSE {amount(errors['rmse'], 5)}, mean absolute error {amount(errors['mae'], 5)}"
+        )
+        say(
+            f"Coefficients: RMSE {amount(errors['coefficient_rmse'], 3)}, mean absolute error {amount(errors['coefficient_mae'], 3)}"
+        )
+    for path, lone in ((first, found.only_in_first), (second, found.only_in_second)):
+        if lone:
+            say(f"Only in {path}: {listing(lone, 20)}")
+    print_table("By block", found.blocks)
+    print_table("By cell", found.cells)
+
+
+def _write(
+    sam: "Matrix", accounts: "Accounts", path: Path, as_json: bool, long: bool = False
+) -> None:
+    from sam_dagster.files.writing import Annexes, write_matrix
+
+    write_matrix(sam, path, Annexes(accounts), long)
+    if as_json:
+        print_json(
+            {
+                "output": path,
+                "accounts": len(sam.rows),
+                "nonzero": len(sam.values),
+                "max_gap": sam.max_gap,
+            }
+        )
+    else:
+        say(
+            f"Wrote {path}: {counted(len(sam.rows), 'account')}, largest gap {amount(sam.max_gap, 3)}."
+        )
+
+
+@click.command()
+@shared.file
+@click.argument("out", type=shared.PATH)
+@click.option("--long", is_flag=True, help="A line for each cell: row, column, value.")
+@shared.accounts
+@shared.reading
+@shared.as_json
+def convert(
+    file: Path, out: Path, long: bool, accounts: Path | None, options: "ReadOptions", as_json: bool
+) -> None:
+    """Rewrite a SAM as .csv, .tsv, .xlsx, .parquet, .gms or .gdx."""
+    shared.check_output(out, file, accounts)
+    _write(*shared.read_sam(file, options, accounts), out, as_json, long)
+
+
+@click.command()
+@shared.file
+@shared.out
+@click.option(
+    "--by",
+    default="macro_account",
+    show_default=True,
+    metavar="COLUMN",
+    help="The column of --accounts to group by.",
+)
+@click.option(
+    "--mapping",
+    type=shared.PATH,
+    metavar="FILE",
+    help="Or a table of two columns: account, and its group.",
+)
+@click.option("--net", is_flag=True, help="Remove the flows within each group.")
+@shared.accounts
+@shared.reading
+@shared.as_json
+def aggregate(
+    file: Path,
+    out: Path,
+    by: str,
+    mapping: Path | None,
+    net: bool,
+    accounts: Path | None,
+    options: "ReadOptions",
+    as_json: bool,
+) -> None:
+    """Merge accounts, to the macro SAM or by any mapping."""
+    from sam_dagster.model import reshape
+    from sam_dagster.recipe.concordance import read_mapping
+
+    if not (mapping or accounts):
+        raise InputError("Say how to group the accounts, with --accounts or --mapping.")
+    shared.check_output(out, file, accounts, mapping)
+    sam, known = shared.read_sam(file, options, accounts)
+    _write(
+        *reshape.aggregate(sam, known, read_mapping(mapping, known) if mapping else by, net),
+        out,
+        as_json,
+    )
+
+
+@click.command()
+@shared.file
+@click.argument("account")
+@shared.out
+@click.option(
+    "--into",
+    multiple=True,
+    metavar="PART=SHARE",
+    help="A part and its share; give it once for each part.",
+)
+@click.option(
+    "--receipts",
+    type=shared.PATH,
+    metavar="FILE",
+    help="Shares of its receipts: a line for each payer, a column for each part.",
+)
+@click.option(
+    "--outlays", type=shared.PATH, metavar="FILE", help="Shares of its outlays, likewise."
+)
+@shared.accounts
+@shared.reading
+@shared.as_json
+def split(
+    file: Path,
+    account: str,
+    out: Path,
+    into: tuple[str, ...],
+    receipts: Path | None,
+    outlays: Path | None,
+    accounts: Path | None,
+    options: "ReadOptions",
+    as_json: bool,
+) -> None:
+    """Split an account by shares. Cells with no given share keep each part in balance."""
+    from sam_dagster.model.schema import validate
+    from sam_dagster.recipe.loading import Files
+    from sam_dagster.recipe.reshaping import reshape_all
+    from sam_dagster.recipe.schema import Reshaping, Source
+    from sam_dagster.recipe.sources import load_sources
+
+    shared.check_output(out, file, accounts, receipts, outlays)
+    if not all("=" in part for part in into):
+        raise InputError(
+            "Write each part as --into NAME=SHARE, as in --into RURAL=0.6 --into URBAN=0.4."
+        )
+    sides = {
+        side: validate(Source, str(path))
+        for side, path in (("receipts", receipts), ("outlays", outlays))
+        if path
+    }
+    step = validate(
+        Reshaping,
+        {
+            "split": account,
+            "shares": dict(part.rsplit("=", 1) for part in into),
+            **{side: side for side in sides},
+        },
+    )
+    sam, known = shared.read_sam(file, options, accounts)
+    _write(*reshape_all([step], load_sources(sides, Files(Path())), known, sam), out, as_json)
+
+
+@click.command()
+@shared.file
+@click.argument("what", nargs=-1, required=True)
+@shared.out
+@shared.accounts
+@shared.reading
+@shared.as_json
+def fold(
+    file: Path,
+    what: tuple[str, ...],
+    out: Path,
+    accounts: Path | None,
+    options: "ReadOptions",
+    as_json: bool,
+) -> None:
+    """Fold home consumption into the market, or accounts into their suppliers.
+
+    WHAT is home_consumption, or a selector such as margin.
+    """
+    from sam_dagster.model import reshape
+
+    shared.check_output(out, file, accounts)
+    folded = shared.read_sam(file, options, accounts)
+    for part in what:
+        folded = reshape.fold(*folded, part)
+    _write(*folded, out, as_json)
+
+
+COMMANDS = (check, diff, convert, aggregate, split, fold)

@@ -1,0 +1,106 @@
+"""Options that several commands share, and the reading and writing behind them."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sam_dagster.cli.terminal import remark
+
+if TYPE_CHECKING:
+    from sam_dagster.files.found import Reading
+    from sam_dagster.files.grid import ReadOptions
+    from sam_dagster.model.accounts import Accounts
+    from sam_dagster.model.matrix import Matrix
+
+Command = Callable[..., Any]
+PATH = click.Path(path_type=Path, readable=False)
+
+file = click.argument("file", type=PATH)
+out = click.option(
+    "-o",
+    "--output",
+    "out",
+    type=PATH,
+    required=True,
+    metavar="OUT",
+    help="The file to write; its extension gives the format.",
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+accounts = click.option(
+    "--accounts",
+    type=PATH,
+    metavar="FILE",
+    help="A table of account, kind, macro_account and groupings.",
+)
+exogenous = click.option(
+    "--exogenous",
+    metavar="ACCOUNTS",
+    help="Accounts joined by |. With kinds: government, taxes, investment and abroad.",
+)
+
+_READING = {
+    "sheet": {"metavar": "NAME", "help": "The sheet, or GDX symbol, that holds the matrix."},
+    "range": {"metavar": "CELLS", "help": "Where the matrix is, as in B8:GN202."},
+    "decimal": {
+        "type": click.Choice(["point", "comma", ".", ","]),
+        "metavar": "point|comma",
+        "help": "The decimal mark.",
+    },
+    "encoding": {"metavar": "NAME", "help": "The encoding of a text file, such as cp1251."},
+    "payer": {
+        "metavar": "COLUMN",
+        "help": "In long form, the payer's column; 'rows' for a matrix whose rows pay.",
+    },
+    "value": {"metavar": "COLUMN", "help": "In long form, the column of payments."},
+}
+
+
+def reading(command: Command) -> Command:
+    """Adds the options that settle how a file is read, and passes them on as `options`."""
+
+    @wraps(command)
+    def with_options(**given: Any) -> Any:
+        from sam_dagster.files.grid import ReadOptions
+
+        return command(options=ReadOptions(**{name: given.pop(name) for name in _READING}), **given)
+
+    settings: Any
+    for name, settings in reversed(_READING.items()):
+        with_options = click.option(f"--{name}", **settings)(with_options)
+    return with_options
+
+
+def announce(path: Path, found: "Reading") -> "Matrix":
+    """Say what was taken where that is not obvious, and anything doubtful."""
+    if found.also_found or not found.where.startswith("B2:"):
+        remark(
+            [
+                f"Read {path}: {found.where}."
+                + "".join(f" Also found: {other}." for other in found.also_found)
+            ]
+        )
+    remark([*found.notes, *found.wrong_totals[:5]])
+    return found.matrix
+
+
+def read_sam(
+    path: Path, options: "ReadOptions", accounts_file: Path | None
+) -> tuple["Matrix", "Accounts"]:
+    from sam_dagster.api.inputs import accounts_for
+    from sam_dagster.files.reading import read_matrix
+
+    sam = announce(path, read_matrix(path, options))
+    return sam, accounts_for(sam.rows, accounts_file)
+
+
+def check_output(path: Path, *inputs: Path | None, matrix: bool = True) -> None:
+    """Before any work is done."""
+    from sam_dagster.files.atomic import refuse_overwriting
+    from sam_dagster.files.writing import check_suffix
+
+    refuse_overwriting(path, *inputs)
+    if matrix:
+        check_suffix(str(path))

@@ -1,0 +1,234 @@
+"""Commands on project folders."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sam_dagster.cli import options
+from sam_dagster.cli.terminal import print_json, print_table, say
+from sam_dagster.model.errors import InputError, SamError, amount, counted, listing
+
+if TYPE_CHECKING:
+    from sam_dagster.api.projects import Build
+
+folder = click.argument("folder", type=options.PATH, metavar="DIR")
+
+
+@click.command()
+@folder
+@click.option(
+    "--example", metavar="NAME", help="An example or template; an unknown name lists them."
+)
+def init(folder: Path, example: str | None) -> None:
+    """Start a project from a commented template or an example."""
+    from sam_dagster.project.starting import start_project
+
+    start_project(folder, example)
+    say(f"Started {folder}.")
+    if (folder / "README.md").exists():
+        say(f"{folder / 'README.md'} says what is in it, and what it needs.")
+    if (folder / "sam.yaml").exists():
+        say(f"Build it with: samd build {folder}")
+
+
+@click.command()
+@click.argument("folders", type=options.PATH, nargs=-1, required=True, metavar="DIR...")
+@click.option("--force", is_flag=True, help="Compute everything again.")
+@options.as_json
+def build(folders: tuple[Path, ...], force: bool, as_json: bool) -> None:
+    """Make what is stale in each project, and publish its results."""
+    from sam_dagster.api.projects import build_all
+
+    builds, errors = [], []
+    for outcome in build_all(folders, force):
+        if isinstance(outcome, SamError):
+            errors.append(outcome)
+        else:
+            builds.append(outcome)
+            if not as_json:
+                _summarise(outcome)
+    if errors:
+        worst = max(errors, key=lambda error: error.exit_status)
+        worst.args = (
+            "\n\n".join(map(str, errors))
+            + "\nThe last good output, if there is one, is unchanged.",
+        )
+        raise worst
+    if as_json:
+        each = [
+            {
+                "project": done.project,
+                "computed": done.computed,
+                "reused": done.reused,
+                "warnings": done.warnings,
+                "output": done.output,
+            }
+            for done in builds
+        ]
+        # Names gain their project's prefix only where several were asked for.
+        together = {
+            key: [f"{done.project}/{name}" for done in builds for name in getattr(done, key)]
+            for key in ("computed", "reused")
+        }
+        print_json((each[-1] if len(folders) == 1 else together) | {"projects": each})
+
+
+def _summarise(done: "Build") -> None:
+    records = done._records
+    checks = Counter(
+        check["passed"] for record in records.values() for check in record.checks if check["tested"]
+    )
+    sources = [name for name in done.computed if name.startswith("sources/")]
+    names = [counted(len(sources), "source")] if len(sources) > 2 else sources
+    names += [name for name in done.computed if name not in sources]
+    say("", done.project)
+    say(f"  Computed  {listing(names, 30) or 'nothing: it is up to date'}")
+    say(f"  Reused    {counted(len(done.reused), 'asset')}")
+    say(f"  Checks    {checks[True]} passed, {counted(checks[False], 'warning')}")
+    for name, record in records.items():
+        facts = record.facts
+        if "solver" in facts:
+            gaps = f"largest gap {amount(facts['largest gap before'], 4)} before, {amount(facts['largest gap'], 4)} after"
+            say(f"  Balance   {name}: {gaps}")
+    for name, record in records.items():
+        say(*(f"  Note      {name}: {note}" for note in record.facts.get("notes", ())))
+    for warning in done.warnings if done.computed else ():
+        say("  Warning   " + warning.replace("\n", "\n          "))
+    shown = (
+        done.output.relative_to(Path.cwd())
+        if done.output.is_relative_to(Path.cwd())
+        else done.output
+    )
+    say(f"  Results   {shown} (start with report.html)")
+
+
+@click.command()
+@folder
+@options.as_json
+def status(folder: Path, as_json: bool) -> None:
+    """Say what is stale, and why."""
+    from sam_dagster.api import projects
+
+    stale = projects.status(folder)
+    if as_json:
+        print_json({"up_to_date": not stale, "stale": list(stale), "reasons": stale})
+    elif stale:
+        width = max(map(len, stale))
+        say(
+            f"{folder}: {counted(len(stale), 'stale asset')}",
+            *(f"  {name:<{width}}  {why}" for name, why in stale.items()),
+        )
+    else:
+        say(f"{folder} is up to date.")
+
+
+@click.command()
+@folder
+@click.argument("row", required=False)
+@click.argument("column", required=False)
+@click.option("--source", metavar="NAME", help="Ask the reverse: what this source, or file, feeds.")
+@options.as_json
+def explain(
+    folder: Path, row: str | None, column: str | None, source: str | None, as_json: bool
+) -> None:
+    """Trace a cell to its rules, source lines and balancing."""
+    from sam_dagster.project.history import published_lineage
+    from sam_dagster.report.lineage import story_text
+
+    if bool(source) == bool(row) or bool(row) != bool(column):
+        raise InputError("Give a cell as ROW COLUMN, or a source with --source.")
+    lineage = published_lineage(folder)
+    answer = lineage.fed_by(source) if source else lineage.story(str(row), str(column))
+    if as_json:
+        print_json(answer)
+    elif source:
+        _print_fed(answer)
+    else:
+        say(story_text(answer))
+
+
+def _print_fed(answer: dict[str, Any]) -> None:
+    say(f"{answer['source']} ({answer['file']})", *filter(None, [answer["credit"]]))
+    say("", f"A change to it reaches: {listing(answer['assets'], 40)}.")
+    by_rule: dict[str, list[str]] = {}
+    for cell in answer["cells"]:
+        by_rule.setdefault(cell["rule"], []).append(f"({cell['row']}, {cell['column']})")
+    if by_rule:
+        say("", "The cells whose rules read it")
+    say(*(f"  {rule}: {listing(cells, 6)}" for rule, cells in by_rule.items()))
+
+
+@click.command()
+@folder
+@click.option(
+    "--since",
+    type=int,
+    metavar="BUILD",
+    help="The earlier build. The one before the latest unless given.",
+)
+@options.as_json
+def history(folder: Path, since: int | None, as_json: bool) -> None:
+    """Show what changed since an earlier build, and which source caused it."""
+    import pandas as pd
+
+    from sam_dagster.project.history import changes_since
+
+    answer = changes_since(folder, since)
+    if as_json:
+        print_json(answer)
+        return
+    say(*(f"Build {done['build']}  {done['time']}" for done in answer["builds"]))
+    if "since" in answer:
+        causes = f", because of {listing(answer['causes'])}" if answer["causes"] else ""
+        say(
+            "",
+            f"Since build {answer['since']}, {counted(answer['cells_changed'], 'cell')} changed, by {amount(100 * answer['distance'], 3)}% of the SAM{causes}.",
+        )
+        print_table("Source figures that changed", pd.DataFrame(answer["figures"]))
+        print_table("Cells that changed most", pd.DataFrame(answer["cells"]))
+
+
+@click.command()
+@click.argument("folders", type=options.PATH, nargs=-1, metavar="[DIR...]")
+@click.option("--port", type=click.IntRange(1, 65535), default=3000, show_default=True)
+@click.option("--no-browser", is_flag=True, help="Only print the address.")
+def ui(folders: tuple[Path, ...], port: int, no_browser: bool) -> None:
+    """Open the Dagster UI, with sensor and schedule, on this machine only.
+
+    With no DIR it serves the current folder, or the projects in it.
+    """
+    from sam_dagster.orchestration.ui import serve
+    from sam_dagster.project.graph import with_upstream
+
+    recipes = (
+        [folder / "sam.yaml" for folder in folders]
+        or [*Path().glob("sam.yaml")]
+        or sorted(Path().glob("*/sam.yaml"))
+    )
+    for lacking in (
+        [recipe.parent for recipe in recipes if not recipe.is_file()] if recipes else [Path.cwd()]
+    ):
+        raise InputError(f"{lacking} has no sam.yaml. Start a project with: samd init DIR")
+
+    def ready(address: str) -> None:
+        say(f"Serving {counted(len(recipes), 'project')} at {address}. Press Ctrl-C to stop.")
+        if not no_browser and click.get_text_stream("stdout").isatty():
+            click.launch(f"{address}/asset-groups")
+
+    say("Starting Dagster...")
+    serve(with_upstream(recipe.parent for recipe in recipes), port, ready)
+
+
+@click.command()
+def schema() -> None:
+    """Print the recipe's JSON Schema, for editors that complete and check YAML."""
+    import json
+
+    from sam_dagster.recipe.json_schema import recipe_schema
+
+    say(json.dumps(recipe_schema(), indent=1))
+
+
+COMMANDS = (init, build, status, explain, history, ui, schema)

@@ -1,0 +1,64 @@
+"""What commands print."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, is_dataclass
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sam_dagster.model.errors import amount
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        return _plain(asdict(value))
+    if hasattr(value, "columns"):
+        return _plain(value.to_dict("records"))
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(answer: Any) -> None:
+    click.echo(json.dumps(_plain(answer), default=str))
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        click.echo(line)
+
+
+def remark(lines: Iterable[str]) -> None:
+    """Notes go to standard error, which keeps --json clean."""
+    for line in lines:
+        click.echo(f"Note: {line}", err=True)
+
+
+def print_table(title: str, table: "pd.DataFrame", most: int = 10) -> None:
+    if not len(table):
+        return
+
+    def shown(cell: Any) -> str:
+        return ("" if math.isnan(cell) else amount(cell)) if isinstance(cell, float) else str(cell)
+
+    columns = []
+    for name, cells in table.head(most).items():
+        texts = [
+            str(name),
+            *map(shown, cells.round(2) if str(name).startswith(("percent", "strain")) else cells),
+        ]
+        width = max(map(len, texts))
+        columns.append(
+            [text.rjust(width) if cells.dtype.kind in "fi" else text.ljust(width) for text in texts]
+        )
+    say("", title, *("  " + "  ".join(line).rstrip() for line in zip(*columns, strict=True)))
+    if len(table) > most:
+        say(f"  and {len(table) - most:,} more")

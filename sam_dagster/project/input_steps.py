@@ -1,0 +1,172 @@
+"""The steps that read what users give: accounts, sources, national accounts and macro cells."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+
+from sam_dagster.model.errors import InputError, located
+from sam_dagster.model.evaluation import Evaluator
+from sam_dagster.model.schema import place_of
+from sam_dagster.model.scope import Scope
+from sam_dagster.project.layout import Layout, suites
+from sam_dagster.project.step import SOURCES, Inputs, Output, Step, matrix_objects, table_objects
+from sam_dagster.quality import findings
+from sam_dagster.recipe import national_accounts as national
+from sam_dagster.recipe.provenance import Provenance
+from sam_dagster.recipe.schema import NationalAccounts
+from sam_dagster.recipe.sources import load_source, source_paths
+
+PUBLISHED_GDP = "published GDP"
+
+
+def input_steps(layout: Layout) -> Iterator[Step]:
+    recipe = layout.recipe
+    yield Step(
+        "accounts",
+        "sources",
+        "The SAM's accounts, with their kinds and groupings.",
+        partial(_accounts, layout),
+        recipe=[listed.content() for listed in recipe.accounts]
+        + [recipe.sources[listed.source].content() for listed in recipe.accounts if listed.source],
+        reads=[SOURCES + listed.source for listed in recipe.accounts if listed.source],
+        files=layout.account_files,
+        checks=suites("accounts"),
+    )
+    for name, source in recipe.sources.items():
+        paths = source_paths(source, layout.files)
+        if any(layout.output in path.parents for path in paths):
+            raise InputError(
+                f"{source.place}: a source cannot lie in the project's own output folder. Move it."
+            )
+        origin = (
+            f"The finished SAM of {source.project}."
+            if source.project
+            else f"From {layout.files.name(paths[0])}."
+        )
+        yield Step(
+            SOURCES + name,
+            "sources",
+            " ".join(filter(None, (source.description, origin))),
+            partial(_source, layout, name),
+            recipe=source.content(),
+            cites=[layout.source_asset(source.times)] if source.times else [],
+            files=paths,
+            checks=suites("source", "magnitudes"),
+        )
+    if layout.has_items:
+        yield _items_step(layout)
+    if recipe.macro:
+        yield _macro_step(layout)
+
+
+def _accounts(layout: Layout, inputs: Inputs) -> Output:
+    accounts = layout.accounts
+    lacking = accounts.named(accounts.column("kind") == "") if accounts.has_kinds else []
+    return Output(
+        {
+            "values.parquet": accounts.table.drop(columns="description"),
+            "accounts.parquet": accounts.table,
+        },
+        {"accounts": len(accounts), "macro accounts": len(layout.macro_accounts)},
+        [
+            findings.measured(["accounts"], figures=len(accounts)),
+            findings.faults("unclassified", lacking),
+        ],
+    )
+
+
+def _source(layout: Layout, name: str, inputs: Inputs) -> Output:
+    source = layout.recipe.sources[name]
+    others = {source.times: inputs.table(source.times)} if source.times else {}
+    figures = load_source(name, source, layout.files, others)
+    objects, table = table_objects(figures.table), figures.table.in_canonical_order()
+    facts = {
+        "credit": source.credit,
+        "file": table.origin,
+        "figures": len(table.values),
+        "total": float(table.values.sum()),
+    }
+    return Output(
+        objects,
+        facts | {"notes": figures.notes},
+        [
+            table.long().assign(subject=objects["places.parquet"]["place"]),
+            findings.measured([table.origin], figures=len(table.values)),
+            findings.faults("fault", figures.wrong_totals),
+        ],
+    )
+
+
+def _items_step(layout: Layout) -> Step:
+    spec, source = (
+        layout.recipe.national_accounts or NationalAccounts(),
+        national.items_source(layout.recipe),
+    )
+    formulas = [*spec.items.values(), *filter(None, [spec.gdp])]
+    formulas += [side for identity in spec.identities for side in national.sides_of(identity)]
+    reads = [asset for asset in layout.assets_read(formulas) if asset.startswith(SOURCES)]
+
+    def run(inputs: Inputs) -> Output:
+        data, provenance = inputs.data(layout.macro_accounts), Provenance()
+        items = national.compute_items(spec, source, data, layout.accounts, provenance)
+        data = replace(data, items=items)
+        if spec.gdp:
+            with located(place_of(spec.gdp)):
+                items[PUBLISHED_GDP] = float(Evaluator(Scope(layout.accounts), data)(spec.gdp)[0])
+        return Output(
+            {"values.json": dict(sorted(items.items())), **_stored(provenance)},
+            {"items": len(items)},
+            [
+                findings.measured(list(items), value=list(items.values())),
+                national.identity_gaps(spec, data, layout.accounts),
+            ],
+        )
+
+    return Step(
+        "national_accounts",
+        "macro",
+        "The aggregates of the national accounts, and the identities between them.",
+        run,
+        recipe=spec.content(),
+        reads=list(dict.fromkeys([*([layout.source_asset(source)] if source else []), *reads])),
+        checks=suites("magnitudes", bool(spec.identities) and "national_accounts"),
+    )
+
+
+def _stored(provenance: Provenance) -> dict[str, pd.DataFrame]:
+    return {f"{name}.parquet": table for name, table in provenance.tables().items()}
+
+
+def _macro_step(layout: Layout) -> Step:
+    written, accounts = layout.recipe.macro, layout.macro_accounts
+    cells = national.macro_cells(written, accounts) if isinstance(written, dict) else []
+    reads = layout.assets_read(cell.formula for cell in cells if not cell.closes)
+    reads = (
+        [layout.source_asset(written)]
+        if isinstance(written, str)
+        else [a for a in reads if a != "macro_balance"]
+    )
+
+    def run(inputs: Inputs) -> Output:
+        data, provenance = inputs.data(accounts), Provenance()
+        if isinstance(written, str):
+            macro = national.macro_of_table(data.tables[written], accounts, provenance)
+        else:
+            macro = national.compute_macro(cells, data, accounts, provenance)
+        return Output(
+            matrix_objects(macro) | _stored(provenance),
+            {"cells": len(macro.values), "largest gap": macro.max_gap},
+            [findings.cells(macro), findings.gaps(macro), findings.odd_cells(macro, accounts)],
+        )
+
+    return Step(
+        "macro_prior",
+        "macro",
+        "The macro SAM as the national accounts give it, before balancing.",
+        run,
+        recipe=written,
+        reads=["accounts", *reads],
+        checks=suites("prior", accounts.has_kinds and "signs"),
+    )

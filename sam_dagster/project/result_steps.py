@@ -1,0 +1,147 @@
+"""The report, and the step that publishes a complete build."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sam_dagster.files.writing import Annexes, check_suffix, matrix_bytes, table_bytes
+from sam_dagster.model.economy import macro_sam
+from sam_dagster.model.errors import InputError, located
+from sam_dagster.model.matrix import Matrix, changes
+from sam_dagster.project.balance_steps import stages
+from sam_dagster.project.layout import Layout
+from sam_dagster.project.lineage_step import stored_lineage
+from sam_dagster.project.step import Inputs, Output, Step
+
+EXPORTS = "exports"
+_ANALYSES = ("structure", "multipliers", "uncertainty")
+_RESERVED = (
+    "macro_sam.csv",
+    "proto_sam.csv",
+    "sam.csv",
+    "sam.xlsx",
+    "multipliers.csv",
+    "constraints.csv",
+    "analysis.xlsx",
+)
+
+
+def result_steps(layout: Layout, earlier: Mapping[str, Step]) -> Iterator[Step]:
+    recipe = layout.recipe
+    for export in recipe.exports:
+        with located(export.place):
+            check_suffix(export.file)
+            if (
+                Path(export.file.replace("\\", "/")).name != export.file
+                or export.file.lower() in _RESERVED
+            ):
+                raise InputError(
+                    f"'{export.file}' must be a file name with no folder, and not a standard output."
+                )
+    titles = [recipe.title or layout.name, recipe.description, recipe.unit]
+    yield Step(
+        "report",
+        "results",
+        "One page that documents the SAM.",
+        partial(_report, layout),
+        recipe=titles,
+        cites=list(earlier),
+    )
+    yield Step(
+        EXPORTS,
+        "results",
+        "The files in the output folder. They are replaced together, or not at all.",
+        partial(_exports, layout),
+        recipe=[titles, [export.content() for export in recipe.exports]],
+        cites=[*earlier, "report"],
+    )
+
+
+def _prior_and_balanced(layout: Layout, inputs: Inputs) -> tuple[Matrix, Matrix]:
+    return inputs.matrix("proto_sam" if layout.blocks else "macro_prior"), inputs.matrix(
+        stages(layout)[-1].name
+    )
+
+
+def _outcome(inputs: Inputs, asset: str) -> dict[str, Any]:
+    return dict(inputs.get(asset, "outcome.json")) if asset in inputs else {}
+
+
+def _report(layout: Layout, inputs: Inputs) -> Output:
+    from sam_dagster.report.content import Content
+    from sam_dagster.report.page import render
+
+    recipe, (prior, balanced) = layout.recipe, _prior_and_balanced(layout, inputs)
+    accounts = stages(layout)[-1].accounts
+    macro = {
+        stage: inputs.matrix(stage) for stage in ("macro_prior", "macro_balance") if stage in inputs
+    }
+    content = Content(
+        recipe.title or layout.name,
+        recipe.unit,
+        *inputs.final(),
+        description=recipe.description,
+        prior=prior,
+        balanced=balanced,
+        macro_before=macro.get("macro_prior") or macro_sam(prior, accounts),
+        macro_after=macro_sam(balanced, accounts),
+        checks=[
+            {"asset": asset, **check}
+            for asset, record in inputs.records.items()
+            for check in record.checks
+        ],
+        stages={
+            stage.name: _outcome(inputs, stage.name) | {"note": stage.spec.note}
+            for stage in stages(layout)
+        },
+        lineage=stored_lineage(inputs),
+        tables={analysis: inputs.tables(analysis) for analysis in _ANALYSES},
+        outcomes={analysis: _outcome(inputs, analysis) for analysis in _ANALYSES[1:]},
+    )
+    page = render(content).encode()
+    return Output({"values.html": page}, {"megabytes": round(len(page) / 1e6, 1)})
+
+
+def _exports(layout: Layout, inputs: Inputs) -> Output:
+    """The objects are the output folder's files, by name."""
+    from sam_dagster.files.publication import tables_bytes
+
+    recipe, (sam, accounts), (prior, balanced) = (
+        layout.recipe,
+        inputs.final(),
+        _prior_and_balanced(layout, inputs),
+    )
+    lineage = stored_lineage(inputs)
+    sources = [
+        (name, about["file"], about["credit"], about["description"])
+        for name, about in lineage.about["sources"].items()
+    ]
+    tables = {
+        "Changes": changes(prior, balanced),
+        "Sources": pd.DataFrame(sources, columns=["source", "file", "credit", "description"]),
+    }
+    annexes = Annexes(accounts, recipe.title or layout.name, recipe.unit, tables)
+    macro = inputs.matrix("macro_balance") if recipe.macro else macro_sam(sam, accounts)
+    matrices = {"macro_sam.csv": macro, "proto_sam.csv": prior, "sam.csv": sam, "sam.xlsx": sam}
+    files = {name: matrix_bytes(matrix, name, annexes) for name, matrix in matrices.items()}
+    for export in recipe.exports:
+        with located(export.place):
+            files[str(export.file)] = matrix_bytes(sam, export.file, annexes, export.long)
+    files["constraints.csv"] = table_bytes(
+        lineage.constraints.drop(columns=["family", "constraint"])
+    )
+    if "values.parquet" in inputs.objects.get("multipliers", ()):
+        files["multipliers.csv"] = table_bytes(inputs.get("multipliers", "values.parquet"))
+    prefixes = dict(zip(_ANALYSES, ("", "multiplier_", "interval_"), strict=True))
+    analyses = {
+        prefix + name: table
+        for asset, prefix in prefixes.items()
+        for name, table in inputs.tables(asset).items()
+    }
+    if analyses:
+        files["analysis.xlsx"] = tables_bytes(analyses)
+    files["report.html"] = inputs.get("report", "values.html")
+    return Output(files, {"files": ", ".join(files)})

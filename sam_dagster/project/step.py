@@ -1,0 +1,141 @@
+"""A step makes one asset: it loads its inputs, calls one plain function, and stores the output."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sam_dagster.model.accounts import Accounts
+from sam_dagster.model.evaluation import Data
+from sam_dagster.model.matrix import Matrix
+from sam_dagster.model.table import Table
+from sam_dagster.project.store import Record, Store
+from sam_dagster.quality.suites import Check
+
+SOURCES = "sources/"
+
+
+@dataclass
+class Output:
+    objects: dict[str, Any]
+    """By file name. Those that start with `values` make the asset's version."""
+    facts: dict[str, Any] = field(default_factory=dict)
+    """What the UI and the summary show."""
+    findings: list[pd.DataFrame] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Step:
+    name: str
+    group: str
+    description: str
+    run: Callable[["Inputs"], Output]
+    recipe: Any = None
+    """Its part of the recipe, as plain data."""
+    reads: list[str] = field(default_factory=list)
+    """The assets whose figures it reads."""
+    cites: list[str] = field(default_factory=list)
+    """The assets whose notes, line numbers and checks it reads too."""
+    files: list[Path] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
+
+    @property
+    def needs(self) -> list[str]:
+        return list(dict.fromkeys([*self.reads, *self.cites]))
+
+
+def matrix_objects(matrix: Matrix, accounts: Accounts | None = None) -> dict[str, Any]:
+    objects = {"values.parquet": matrix.long(), "values_accounts.json": list(matrix.rows)}
+    return objects | ({"accounts.parquet": accounts.table} if accounts else {})
+
+
+def matrix_of(cells: pd.DataFrame, codes: Iterable[str]) -> Matrix:
+    index = pd.Index(list(codes))
+    i, j = index.get_indexer(cells["row"]), index.get_indexer(cells["column"])
+    return Matrix.of_cells(index.tolist(), index.tolist(), i, j, cells["value"].to_numpy(float))
+
+
+def table_objects(table: Table) -> dict[str, Any]:
+    """A record's number is its line here, which stays the same while the figures do."""
+    table = table.in_canonical_order()
+    codes = {f"key_{k}": table.codes[:, k].astype(np.int32) for k in range(len(table.keys))}
+    return {
+        "values.parquet": pd.DataFrame({**codes, "value": table.values}),
+        "values_labels.json": {
+            "keys": table.keys,
+            "labels": table.labels,
+            "optional": table.optional,
+        },
+        "places.parquet": pd.DataFrame(
+            {"place": pd.Series([table.place(record) for record in table.ids], dtype=str)}
+        ),
+        "origin.json": table.origin,
+    }
+
+
+class Inputs:
+    """The stored outputs of other assets."""
+
+    def __init__(
+        self,
+        store: Store,
+        objects: Mapping[str, Mapping[str, str]],
+        records: Mapping[str, Record] | None = None,
+    ) -> None:
+        self.store, self.objects, self.records = store, objects, records or {}
+        self._loaded: dict[tuple[str, str], Any] = {}
+
+    def __contains__(self, asset: str) -> bool:
+        return asset in self.objects
+
+    def get(self, asset: str, name: str) -> Any:
+        if (asset, name) not in self._loaded:
+            self._loaded[asset, name] = self.store.get(self.objects[asset], name)
+        return self._loaded[asset, name]
+
+    def tables(self, asset: str) -> dict[str, pd.DataFrame]:
+        """An analysis asset's tables, by name."""
+        names = [
+            name
+            for name in self.objects.get(asset, ())
+            if name.startswith("values_") and name.endswith(".parquet")
+        ]
+        return {name[len("values_") : -len(".parquet")]: self.get(asset, name) for name in names}
+
+    def matrix(self, asset: str) -> Matrix:
+        return matrix_of(self.get(asset, "values.parquet"), self.get(asset, "values_accounts.json"))
+
+    def final(self) -> tuple[Matrix, Accounts]:
+        return self.matrix("sam"), Accounts(self.get("sam", "accounts.parquet"))
+
+    def table(self, source: str) -> Table:
+        asset = SOURCES + source
+        records, shape = self.get(asset, "values.parquet"), self.get(asset, "values_labels.json")
+        return Table(
+            source,
+            tuple(shape["keys"]),
+            tuple(map(tuple, shape["labels"])),
+            records.drop(columns="value").to_numpy(np.int64),
+            records["value"].to_numpy(float),
+            np.arange(len(records)),
+            lambda record: str(self.get(asset, "places.parquet")["place"].iat[record]),
+            tuple(shape["optional"]),
+            self.get(asset, "origin.json"),
+        )
+
+    def data(self, macro_accounts: Accounts) -> Data:
+        """All that formulas may read, among these inputs."""
+        sources = [
+            asset.removeprefix(SOURCES) for asset in self.objects if asset.startswith(SOURCES)
+        ]
+        items = self.get("national_accounts", "values.json") if "national_accounts" in self else {}
+        macro = next(
+            (self.matrix(asset) for asset in ("macro_balance", "macro_prior") if asset in self),
+            None,
+        )
+        return Data(
+            {source: self.table(source) for source in sources}, items, macro, macro_accounts
+        )

@@ -1,0 +1,319 @@
+"""What `sam.yaml` may say."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from sam_dagster.estimation.spec import Balancing
+from sam_dagster.model.schema import (
+    Block,
+    FormulaText,
+    Selector,
+    Share,
+    Spec,
+    Word,
+    Words,
+    listed,
+)
+
+FORMAT = 1
+
+
+def _as_name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]\w*", text, re.ASCII):
+        raise ValueError(f"'{text}' cannot be a name; use letters a to z, digits and _")
+    return text
+
+
+Identifier = Annotated[Word, AfterValidator(_as_name)]
+
+
+class InFile(Spec):
+    """A mapping for which a bare file name may stand."""
+
+    @classmethod
+    def expand(cls, data: Any) -> Any:
+        return {"file": data} if isinstance(data, str) else super().expand(data)
+
+
+class Concordance(InFile):
+    """Maps a table's labels to others: many to one, or one to many by weights."""
+
+    file: Word
+    sheet: Word | None = None
+    key: Word | None = None
+    """The key of the table that it maps. Found from the labels unless given."""
+    old: Word | None = Field(None, alias="from")
+    """The column of the table's labels. The first unless given."""
+    to: Word | None = None
+    """The column of the new labels. The second unless given."""
+    weight: Word | None = None
+    """The column of weights. The one headed `weight` unless given."""
+
+
+class Survey(Spec):
+    """Turns weighted records into totals for groups of households."""
+
+    household: Word
+    """The column that identifies the household."""
+    weight: Word
+    group: Word
+    """The group's label, from columns in braces and {quantile}: `H{area}{quantile}`."""
+    quantiles: int = Field(5, ge=1, le=1000)
+    rank_by: Word | None = None
+    """The column to rank households by. Their total over all values unless given."""
+    size: Word | None = None
+    """The column of household members. With it, people are ranked by amount per person."""
+    within: Words = Field([])
+    """Columns within whose values the quantiles are formed. National unless given."""
+
+
+class Source(InFile):
+    """A table of figures."""
+
+    file: Word | None = None
+    """A path, from the folder of the recipe. With * it must match one file."""
+    project: Word | None = None
+    """The folder of another project, whose finished SAM is the table."""
+    credit: Word = ""
+    description: Word = ""
+    layout: Literal["table", "sam"] = "table"
+    sheet: Word | None = None
+    range: Word | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: Word | None = None
+    payer: Word | None = None
+    keys: Words = Field([])
+    """The columns of labels. The first unless given."""
+    values: Words = Field([])
+    """The columns of figures. All others that hold numbers unless given."""
+    survey: Survey | None = None
+    select: Words = Field([])
+    """Keeps the figures that have these labels."""
+    keep: dict[Word, Words] = Field({})
+    """By key, the only labels to keep. * and ? match any text and any character."""
+    drop: Words = Field([])
+    """Labels left out on purpose, with * and ? as in `keep`. `key=label` drops under one key."""
+    like: dict[Word, Word] = Field({})
+    """Gives a new label a copy of another's figures."""
+    times: Word | None = None
+    """Another source to multiply by, matched on the keys that they share."""
+    fill_over: Word | None = None
+    """Where `times` has no figure, takes the weighted mean over this key."""
+    through: Annotated[list[Concordance], BeforeValidator(listed)] = Field([])
+    sum_over: Words = Field([])
+    """Keys to add up over."""
+    scale: Share = 1.0
+    """Multiplies every figure, to bring it to the project's unit."""
+
+    @model_validator(mode="after")
+    def _check_origin(self) -> Self:
+        self.one_of("file", "project")
+        return self
+
+
+class AccountList(InFile):
+    """An accounts table, or an account for each label of a source."""
+
+    file: Word | None = None
+    sheet: Word | None = None
+    source: Word | None = None
+    key: Word | None = None
+    """The key whose labels become accounts. Each label is kept in the column `code`."""
+    only: Words = Field(["*"])
+    excepted: Words = Field([], alias="except")
+    prefix: Word = ""
+    kind: Word = ""
+    macro_account: Word = ""
+
+    @model_validator(mode="after")
+    def _check_origin(self) -> Self:
+        if self.one_of("file", "source") == "source" and not self.key:
+            raise ValueError("say with key which labels of the source become accounts")
+        return self
+
+
+class NationalAccounts(Spec):
+    source: Word | None = None
+    """The source that lists items and values. `national_accounts` unless given."""
+    items: dict[Word, FormulaText] = Field({})
+    """Further items, as formulas."""
+    identities: list[Word] = Field([])
+    """Equations between items that should hold, such as `gdp = c + i + g + x - m`."""
+    gdp: FormulaText | None = None
+    """Published GDP at market prices, against which the finished SAM is checked."""
+
+
+_COMPANIONS = {
+    "take": (),
+    "shares": ("total",),
+    "rate": ("of",),
+    "residual": (),
+    "set": ("reason",),
+    "scale": ("reason",),
+    "floor": ("reason",),
+    "move": ("to", "reason"),
+    "function": (),
+}
+_OPTIONS = {"shares": ("per",), "residual": ("shares",), "function": ("inputs",)}
+ADJUSTMENTS = ("set", "scale", "floor", "move")
+
+
+class Rule(Spec):
+    """Makes or adjusts a block of cells."""
+
+    cells: Block
+    note: Word = ""
+    take: FormulaText | None = None
+    """Copies figures into the cells."""
+    shares: FormulaText | None = None
+    """Spreads `total`, or a residual, in these proportions."""
+    total: FormulaText | None = None
+    per: Word | None = None
+    """One total for each account (`activity`) or group (`activity by industry`) of a side."""
+    rate: FormulaText | None = None
+    of: FormulaText | None = None
+    residual: Selector | None = None
+    """Closes the accounts of one side of `cells`; or `macro`, to close their macro cell."""
+    set: FormulaText | None = None
+    scale: FormulaText | None = None
+    floor: FormulaText | None = None
+    move: FormulaText | None = None
+    to: Block | None = None
+    reason: Word | None = None
+    function: Word | None = None
+    """A function of your own, as `file.py:name`. It returns a DataFrame of cells."""
+    inputs: dict[Identifier, FormulaText] | None = None
+    """The function's arguments: sources, items, or [rows, columns]."""
+
+    @property
+    def form(self) -> str:
+        forms = [form for form in _COMPANIONS if not (form == "shares" and self.residual)]
+        return self.one_of(*forms)
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        form = self.form
+        for key in _COMPANIONS[form]:
+            if not getattr(self, key):
+                raise ValueError(f"a rule with '{form}' needs '{key}' too")
+        allowed = {"cells", "note", form, *_COMPANIONS[form], *_OPTIONS.get(form, ())}
+        for key in sorted(self.model_fields_set - allowed):
+            raise ValueError(f"'{key}' does not go with '{form}'")
+        return self
+
+
+class Reshaping(Spec):
+    """A change to the accounts of the balanced SAM."""
+
+    note: Word = ""
+    split: Word | None = None
+    """The account to split."""
+    shares: dict[Word, Share] | Word = Field({})
+    """Each part's share, or a source that lists them."""
+    receipts: dict[Selector, dict[Word, Share]] | Word = Field({})
+    """The parts' shares of what selected accounts pay it, or a source of payers by parts."""
+    outlays: dict[Selector, dict[Word, Share]] | Word = Field({})
+    aggregate: dict[Word, Selector] | Word | None = None
+    """A column of the accounts table, or each new account with its members."""
+    net: bool = False
+    """Removes the flows within each aggregated account."""
+    fold: Selector | None = None
+    """`home_consumption`, or accounts such as `margin` to fold into their suppliers."""
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        form = self.one_of("split", "aggregate", "fold")
+        allowed = {"split": {"shares", "receipts", "outlays"}, "aggregate": {"net"}}.get(
+            form, set()
+        )
+        for key in sorted(self.model_fields_set - allowed - {form, "note"}):
+            raise ValueError(f"'{key}' does not go with '{form}'")
+        return self
+
+    @property
+    def sources(self) -> list[str]:
+        return [
+            part for part in (self.shares, self.receipts, self.outlays) if isinstance(part, str)
+        ]
+
+
+class Stages(Spec):
+    macro_balance: Balancing = Balancing()
+    io_balance: Balancing | None = None
+    """Balances the activity columns alone, before the whole matrix."""
+    micro_balance: Balancing = Balancing()
+
+
+class MultiplierAnalysis(Spec):
+    exogenous: Selector | None = None
+    """Government, taxes, investment and the rest of the world unless given."""
+    supply_constrained: Selector | None = None
+    injection: dict[Word, Share] = Field({})
+    paths: list[Block] = Field([])
+    """Pairs [origin, destination] for structural path analysis."""
+
+
+class UncertaintyAnalysis(Spec):
+    draws: int = Field(1000, ge=2)
+    seed: int = Field(0, ge=0)
+    level: Share = Field(0.9, gt=0, lt=1)
+    rank: FormulaText | None = None
+    """The result whose variance is traced to the sources: a formula of cells."""
+    rank_multiplier: Block | None = None
+    """Or a multiplier, as [receiving accounts, account of the injection]."""
+
+
+class Analysis(Spec):
+    multipliers: MultiplierAnalysis | None = None
+    uncertainty: UncertaintyAnalysis | None = None
+
+
+class Export(InFile):
+    file: Word
+    """A name in the output folder. Its extension gives the format."""
+    long: bool = False
+
+
+class Schedule(Spec):
+    cron: Word
+    timezone: Word = "UTC"
+
+
+class Recipe(Spec):
+    """How a SAM is built from its sources."""
+
+    format: int
+    extends: Word | None = None
+    """Another recipe, of which this one gives only the differences."""
+    parameters: dict[Identifier, Word] = Field({})
+    """Values that ${name} stands for, anywhere in this recipe or one that it extends."""
+    name: Identifier | None = None
+    """The prefix of the asset keys. From the folder's name unless given."""
+    title: Word = ""
+    description: Word = ""
+    unit: Word = ""
+    accounts: Annotated[list[AccountList], BeforeValidator(listed)]
+    sources: dict[Identifier, Source] = Field({})
+    national_accounts: NationalAccounts | None = None
+    macro: dict[Word, Word] | Word | None = None
+    """`Row, Column: formula` for each macro cell, or a source that holds the macro SAM."""
+    blocks: dict[Identifier, Annotated[list[Rule], BeforeValidator(listed)]] = Field({})
+    balance: Stages = Stages()
+    reshape: Annotated[list[Reshaping], BeforeValidator(listed)] = Field([])
+    checks: dict[Word, list[dict[Word, Any]] | Word] = Field({})
+    """Further expectations for an asset: a list of them, or a suite file."""
+    analysis: Analysis = Analysis()
+    exports: Annotated[list[Export], BeforeValidator(listed)] = Field([])
+    watch: bool = True
+    """Whether the sensor rebuilds the project when a source changes."""
+    schedule: Schedule | None = None
+
+
+class FileSpec(Balancing):
+    """The file of `samd balance --spec`: a balancing stage, with what it needs to read."""
+
+    format: int = FORMAT
+    accounts: Word | None = None
+    sources: dict[Identifier, Source] = Field({})

@@ -1,0 +1,161 @@
+"""Renders the report: one file that needs no network."""
+
+import math
+from collections.abc import Mapping
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from sam_dagster.analysis.audit import audit, difference
+from sam_dagster.model.arrays import ratio
+from sam_dagster.model.errors import amount, listing
+from sam_dagster.model.matrix import Matrix
+from sam_dagster.report.charts import MOST_MACRO_ACCOUNTS, chart_data, heading
+from sam_dagster.report.content import Content
+
+_HERE = Path(__file__).parent
+_MOST_LINES, _MOST_COLUMNS = 40, 13
+
+
+def render(content: Content) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"amount": amount, "listing": listing}
+    plotly = find_spec("plotly")  # Only its JavaScript is used, so it is not imported.
+    assert plotly and plotly.origin
+    described = dict(
+        zip(content.accounts.codes, content.accounts.column("description"), strict=True)
+    )
+    moved = (
+        difference(content.prior, content.balanced, None)
+        if content.prior and content.balanced
+        else None
+    )
+    ran = [check for check in content.checks if check["tested"]]
+    return environment.from_string((_HERE / "report.html").read_text("utf-8")).render(
+        content=content,
+        audit=audit(content.sam, content.accounts),
+        worst_gap=float(content.sam.relative_gaps.max(initial=0.0)),
+        moved=moved,
+        checks_run=len(ran),
+        failed=[check for check in ran if not check["passed"]],
+        macro=_macro_table(content.macro_before, content.macro_after),
+        strained=_strained(content),
+        about=content.lineage.about if content.lineage else None,
+        structure=content.tables.get("structure", {}),
+        multipliers=content.tables.get("multipliers", {}),
+        intervals=content.tables.get("uncertainty", {}),
+        shown=lambda table, **options: _shown(table, described, content, **options),
+        data=chart_data(content),
+        style=(_HERE / "report.css").read_text("utf-8"),
+        script=(_HERE / "report.js").read_text("utf-8"),
+        plotly=(Path(plotly.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8"),
+    )
+
+
+def _decimals(values: Any) -> int:
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return (
+        int(np.clip(2 - math.floor(math.log10(np.quantile(sizes, 0.75))), 0, 4))
+        if len(sizes)
+        else 0
+    )
+
+
+def _figure(value: float, decimals: int) -> str:
+    if not math.isfinite(value) or abs(value) < 1e-12:
+        return ""
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−")
+
+
+def _shown(
+    table: pd.DataFrame,
+    described: Mapping[str, str],
+    content: Content,
+    most: int = _MOST_LINES,
+    each: bool = False,
+) -> dict[str, Any]:
+    """A table as text. A long one keeps its largest accounts. With `each`, lines differ in scale."""
+    count = len(table)
+    if count > most and "account" in table:
+        size = table["account"].map(dict(zip(content.sam.rows, content.sam.sizes, strict=True)))
+        table = table.loc[size.sort_values(ascending=False, kind="stable").index]
+    width, table = len(table.columns), table.iloc[:most, :_MOST_COLUMNS]
+    columns = []
+    for _, cells in table.items():
+        if cells.dtype.kind == "f":
+            decimals = _decimals(cells.to_numpy())
+            own = [
+                amount(value, 5).replace("-", "−") if math.isfinite(value) else ""
+                for value in cells
+            ]
+            columns.append(own if each else [_figure(value, decimals) for value in cells])
+        else:
+            columns.append([str(cell) for cell in cells])
+    codes = table["account"] if "account" in table else [""] * len(table)
+    return {
+        "headings": [name if name in described else heading(name) for name in table.columns],
+        "numeric": [cells.dtype.kind in "fi" for _, cells in table.items()],
+        "lines": [
+            (line, described.get(code, ""))
+            for line, code in zip(zip(*columns, strict=True), codes, strict=True)
+        ],
+        "cut": " ".join(
+            [f"The largest {most} of {count:,} lines."] * (count > most)
+            + [f"The first {_MOST_COLUMNS} of {width} columns."] * (width > _MOST_COLUMNS)
+        ),
+    }
+
+
+def _macro_table(before: Matrix | None, after: Matrix | None) -> dict[str, Any] | None:
+    if after is None or len(after.rows) > MOST_MACRO_ACCOUNTS:
+        return None
+    now = after.dense()
+    was = now if before is None else before.over(after.rows).dense()
+    decimals, change = (
+        _decimals(now.ravel()) + int(np.abs(now).max() < 1000),
+        100 * ratio(now - was, np.abs(was), np.nan),
+    )
+
+    def cell(i: int, j: int) -> tuple[str, str, str]:
+        if abs(change[i, j]) < 0.005 or now[i, j] == was[i, j]:
+            return _figure(now[i, j], decimals), "", ""
+        percent = f"{change[i, j]:+.2f}%".replace("-", "−") if was[i, j] else "new"
+        return _figure(now[i, j], decimals) or "0", _figure(was[i, j], decimals) or "0", percent
+
+    span = range(len(now))
+    return {
+        "labels": after.rows,
+        "lines": [
+            (after.rows[i], [cell(i, j) for j in span], _figure(now[i].sum(), decimals))
+            for i in span
+        ],
+        "totals": [_figure(total, decimals) for total in now.sum(axis=0)],
+    }
+
+
+def _strained(content: Content) -> dict[str, pd.DataFrame]:
+    if content.lineage is None:
+        return {}
+    table = content.lineage.constraints
+    table = table[table["strain"] > 1e-3].assign(
+        advice=lambda own: np.where(own["multiplier"] > 0, "lowering it", "raising it"),
+        strain=lambda own: own["strain"].round(2),
+    )
+    names = {
+        "name": "constraint",
+        "place": "written at",
+        "value": "balanced",
+        "strain": "strain, %",
+        "advice": "eased by",
+    }
+    columns = ["name", "place", "prior", "value", "strain", "advice"]
+    return {
+        stage: own[columns].rename(columns=names).head(10)
+        for stage, own in table.groupby("stage", sort=False)
+    }
