@@ -220,6 +220,8 @@ balance:
         - [Enterprises|Households, Factors]
         - [Households, Enterprises]
         - [Commodities, Commodities]  # the margin rates, held below, decide this total
+    # The paper trusts all cells alike. The figure matters only for the intervals.
+    reliability: {cells: [all, all], standard_error: 10%}
     constraints:
       - name: value added
         per: activity by industry

@@ -3,18 +3,19 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from sam_dagster.files.tables import read_accounts
 from sam_dagster.files.text import read_bytes
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.errors import located
-from sam_dagster.model.matrix import Matrix
+from sam_dagster.model.matrix import Matrix, numbers_of, texts_of
 
 PathLike = str | os.PathLike[str]
-AccountsLike = pd.DataFrame | PathLike | None
+AccountsLike: TypeAlias = pd.DataFrame | PathLike | None
 SelectorLike = str | Iterable[str] | None
 
 
@@ -49,5 +50,8 @@ def selector_of(given: SelectorLike) -> str | None:
 
 
 def figures_of(given: Mapping[Any, float] | pd.Series) -> dict[str, float]:
-    column = Matrix.of_frame(pd.DataFrame({"": pd.Series(given)}))
-    return dict(zip(column.rows, column.dense()[:, 0].tolist(), strict=True))
+    series = given if isinstance(given, pd.Series) else pd.Series(given)
+    figures = series.to_numpy()
+    if figures.dtype.kind not in "fi" or not np.isfinite(figures).all():
+        figures = numbers_of(series.to_frame("value"))[:, 0]
+    return dict(zip(texts_of(series.index), figures.tolist(), strict=True))

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -23,7 +23,7 @@ from sam_dagster.files.writing import Annexes, write_matrix
 from sam_dagster.model import reshape
 from sam_dagster.model.matrix import Matrix
 
-SharesLike = Mapping[str, Mapping[str, float]] | pd.DataFrame | None
+SharesLike: TypeAlias = Mapping[str, Mapping[str, float]] | pd.DataFrame | None
 
 
 def read_sam(

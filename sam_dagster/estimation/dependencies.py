@@ -7,6 +7,7 @@ from scipy import linalg, sparse
 
 from sam_dagster.estimation.problem import TOLERANCE, Problem
 from sam_dagster.estimation.programme import NoSolution, cell_bounds, single_cell_rows
+from sam_dagster.estimation.threads import threads_for
 from sam_dagster.model.arrays import Floats, Ints
 
 _MOST_ROWS = 12_000  # Beyond this, the solver's own regularisation has to cope.
@@ -36,7 +37,10 @@ def find_dependencies(problem: Problem) -> Dependencies:
     if fixed.any():
         targets = targets - rows @ np.where(fixed, lower * prior, 0.0)
         rows = rows[:, ~fixed]
-    null = _null_space(rows) if 0 < len(targets) <= _MOST_ROWS else np.zeros((len(targets), 0))
+    null = np.zeros((len(targets), 0))
+    if 0 < len(targets) <= _MOST_ROWS:
+        with threads_for(len(targets)):
+            null = _null_space(rows)
     kept = np.ones(len(targets), bool)
     if null.shape[1]:
         # The largest row of each dependency goes, since the others pin it down most precisely.

@@ -1,7 +1,6 @@
 """Whether any matrix fits, and if not, why. That is a linear question, whatever the objective.
 
-One elastic programme answers it all: each of the user's constraints may be missed, at a cost.
-Its prices point to a conflict, and dropping that conflict's members one at a time makes it
+One elastic programme answers it all. Its prices point to a conflict, and dropping that conflict's members one at a time makes it
 irreducible.
 """
 
@@ -9,12 +8,10 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from sam_dagster.estimation.conflict import InfeasibleError, describe_changes, statement
-from sam_dagster.estimation.highs import LinearProgramme
-from sam_dagster.estimation.problem import Problem, selection
-from sam_dagster.estimation.programme import scaled_rows
+from sam_dagster.estimation.elastic import ElasticProgramme
+from sam_dagster.estimation.problem import Problem
 from sam_dagster.model.arrays import Flags, Floats, Ints
 from sam_dagster.model.errors import amount, listing
 
@@ -28,51 +25,12 @@ _MOST_SHOWN = 25
 class Diagnosis:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.constraints = problem, problem.constraints
-        self.count, self.cells = len(self.constraints), len(problem)
-        self.accounts = problem.balance_rows.shape[0]
-        bounded = problem.on_coefficient & (problem.method == "errors")
-        supports = problem.coefficient_limits(np.flatnonzero(bounded))
-        weights = sparse.vstack([self.constraints.weights, problem.balance_rows, supports], "csr")
-        rows, self.size = scaled_rows(weights, problem.prior.values * problem.level, 1.0)
-        lower, upper = self.constraints.limits()
-        extra = len(self.size) - self.count
-        row_limits = (
-            np.concatenate([lower, np.zeros(extra)]) / self.size,
-            np.concatenate([upper, np.zeros(self.accounts), np.full(supports.shape[0], np.inf)])
-            / self.size,
-        )
-        own = np.arange(self.count)
-        miss = selection(own, own, np.ones(self.count), (len(self.size), self.count))
-        self.misses = self.cells + np.arange(2 * self.count)
-        width = self.cells + 2 * self.count
-        self.linear = LinearProgramme(
-            sparse.hstack([rows, -miss, miss]),
-            row_limits,
-            (np.zeros(width), np.full(width, np.inf)),
-            np.zeros(width),
-        )
-
-    def _solve(self, cost: Floats, floor: float, reach: Floats | float = np.inf) -> bool:
-        """Miss the constraints at least cost, by no more than `reach`, with cells above `floor`."""
-        lower, upper = (side / self.problem.level for side in self.problem.cell_limits())
-        most = np.tile(reach / self.size[: self.count], 2)
-        self.linear.set_limits(
-            np.arange(self.cells + 2 * self.count),
-            np.concatenate([np.maximum(lower, np.minimum(floor, upper)), np.zeros(2 * self.count)]),
-            np.concatenate([upper, most]),
-        )
-        self.linear.set_cost(self.misses, np.tile(cost, 2))
-        return self.linear.solve()
-
-    def _shift(self, noise: float) -> Floats:
-        above, below = self.linear.values[self.misses].reshape(2, -1)
-        return np.where(np.abs(above - below) > noise, above - below, 0.0) * self.size[: self.count]
-
-    def _values(self) -> Floats:
-        return self.linear.values[: self.cells] * self.problem.prior.values * self.problem.level
+        self.count, self.accounts = len(self.constraints), problem.balance_rows.shape[0]
+        self.linear = ElasticProgramme(problem)
+        self.size = self.linear.size
 
     def conflicts(self, chosen: Flags, floor: float) -> bool:
-        return not self._solve(chosen * 1.0, floor) or self.linear.objective > _NOISE
+        return not self.linear.solve(chosen * 1.0, floor) or self.linear.objective > _NOISE
 
     def fits(self) -> bool:
         return not self.conflicts(np.ones(self.count, bool), VANISHING)
@@ -83,8 +41,8 @@ class Diagnosis:
         if self.linear.objective > (rounding / size).sum() + _NOISE:
             return None
         return (
-            self._shift(0.0)
-            if self._solve(size / size.max(initial=1e-300), _COMFORT, rounding)
+            self.linear.shift(0.0)
+            if self.linear.solve(size / size.max(initial=1e-300), _COMFORT, rounding)
             else None
         )
 
@@ -94,7 +52,7 @@ class Diagnosis:
         cost = size / np.median(size) if self.count else size
         if preferred is not None:
             cost = cost * np.where(preferred, 1.0, 1.001)
-        return self._shift(_NOISE / 100) if self._solve(cost, _COMFORT) else None
+        return self.linear.shift(_NOISE / 100) if self.linear.solve(cost, _COMFORT) else None
 
     def _irreducible(self, floor: float) -> Flags:
         """Call just after finding that all the constraints conflict at this floor."""
@@ -104,7 +62,10 @@ class Diagnosis:
         for row in np.flatnonzero(chosen):
             if chosen[row]:
                 chosen[row] = False
-                chosen[row] = not self.conflicts(chosen, floor)
+                if not self.conflicts(chosen, floor):
+                    chosen[row] = True
+                elif self.conflicts(fewer := chosen & self._priced(), floor):
+                    chosen = fewer
         return chosen
 
     def _priced(self) -> Flags:
@@ -124,7 +85,7 @@ class Diagnosis:
 
     def explain(self) -> InfeasibleError:
         everything = np.ones(self.count, bool)
-        if not self._solve(everything * 1.0, VANISHING):
+        if not self.linear.solve(everything * 1.0, VANISHING):
             return InfeasibleError(
                 f"No matrix can balance, even with no constraint.\n{self._limits()}"
             )
@@ -133,9 +94,9 @@ class Diagnosis:
         chosen = self._irreducible(floor)
         self.conflicts(chosen, floor)
         rows, accounts = np.flatnonzero(chosen), self._linking_accounts()
-        pressed = np.abs(np.array(self.linear.highs.getSolution().col_dual[: self.cells])) > _NOISE
+        pressed = np.abs(self.linear.cell_prices()) > _NOISE
         shift = self.least_shift(chosen)
-        changes = [] if shift is None else describe_changes(self.constraints, shift, self._values())
+        changes = [] if shift is None else describe_changes(self.constraints, shift, self.linear.cell_values())
         lines = [self._headline(len(rows), floor)]
         lines += [
             f"  {self.constraints.cited(row)}: {statement(self.constraints, row)}"

@@ -9,12 +9,13 @@ import numpy as np
 from sam_dagster.estimation.conflict import Change, describe_changes
 from sam_dagster.estimation.dependencies import absorb_rounding, find_dependencies
 from sam_dagster.estimation.diagnosis import VANISHING, Diagnosis, shifted
+from sam_dagster.estimation.direct import balance_by_one_solve
 from sam_dagster.estimation.ipopt import has_ipopt
 from sam_dagster.estimation.level import kept_levels
 from sam_dagster.estimation.problem import Problem
 from sam_dagster.estimation.programme import NoSolution
 from sam_dagster.estimation.progress import logger
-from sam_dagster.estimation.solving import Solved, solve
+from sam_dagster.estimation.solving import HASTY_NEWTON, Solved, solve
 from sam_dagster.estimation.structure import cells_set_to_zero, one_way_cells, one_way_error
 from sam_dagster.model.arrays import Flags, Floats
 from sam_dagster.model.errors import DataError, InputError, amount, counted, listing
@@ -39,6 +40,8 @@ def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Est
     started = time.perf_counter()
     if not len(problem):
         raise InputError("The matrix has no non-zero cell, so there is nothing to estimate.")
+    if solver == "auto" and (direct := balance_by_one_solve(problem)) is not None:
+        return Estimate(problem, direct, np.zeros(0), "direct", 1, time.perf_counter() - started)
     notes: list[str] = []
     kept = _cells_that_stay(problem, relax, notes)
     search = _Search(problem if kept.all() else problem.cells(kept), solver, relax, notes)
@@ -114,30 +117,30 @@ class _Search:
         problem = self.original
         if _prior_is_best(problem):
             return Solved(problem.prior.values, np.zeros(len(problem.constraints)), "none", 0)
-        first, solved = "newton" if self.solver == "auto" else self.solver, None
-        try:
-            solved = self._attempt(first)
+        solver, solved = "newton" if self.solver == "auto" else self.solver, None
+        with suppress(NoSolution):
+            solved = self._attempt(HASTY_NEWTON if solver == "newton" else solver)
             if not self._vanishing(solved).any():
                 return solved
-        except NoSolution as error:
-            failure = error
-        if self._make_feasible():
-            solved = None
-            with suppress(NoSolution):
-                solved = self._attempt(first)
-            failure = NoSolution(f"{first} did not converge")
-        if solved is None:
-            if self.solver != "auto" or problem.method == "least_absolute" or not has_ipopt():
-                raise failure
-            self.notes.append("Newton's method failed, and Ipopt took over.")
-            logger.info(self.notes[-1])
-            solved = self._attempt("ipopt")
+        if self._make_feasible() or solved is None:
+            solved = self._attempt_in_earnest(solver)
         if (vanishing := self._vanishing(solved)).any():
             cells = listing(problem.prior.cell_name(cell) for cell in np.flatnonzero(vanishing))
             self.notes.append(
                 f"These cells fell almost to zero: {cells}. Check the constraints on them."
             )
         return solved
+
+    def _attempt_in_earnest(self, solver: str) -> Solved:
+        """There is a solution, as far as the linear programme can tell."""
+        try:
+            return self._attempt(solver)
+        except NoSolution:
+            if self.solver != "auto" or self.original.method == "least_absolute" or not has_ipopt():
+                raise
+        self.notes.append("Newton's method failed, and Ipopt took over.")
+        logger.info(self.notes[-1])
+        return self._attempt("ipopt")
 
     def _vanishing(self, solved: Solved) -> Flags:
         return np.asarray(

@@ -10,6 +10,8 @@ from sam_dagster.estimation.programme import NoSolution
 from sam_dagster.estimation.progress import Progress
 from sam_dagster.model.arrays import Floats, Ints
 
+_DUAL, _PRIMAL = 1, 4
+
 
 class LinearProgramme:
     """Minimises cost · x. After a change it starts again from its last basis."""
@@ -68,6 +70,9 @@ class LinearProgramme:
     def set_limits(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         self.highs.changeColsBounds(len(columns), columns, lower, upper)
 
+    def set_row_limits(self, lower: Floats, upper: Floats) -> None:
+        self.highs.changeRowsBounds(len(lower), np.arange(len(lower)), lower, upper)
+
     def solve(self) -> bool:
         """Whether there is a solution."""
         for _ in range(2):
@@ -76,9 +81,12 @@ class LinearProgramme:
                 raise KeyboardInterrupt
             status = self.highs.getModelStatus()
             if status in (self.status.kOptimal, self.status.kModelEmpty):
+                # Later changes are mostly to costs, from which the primal simplex recovers quickly.
+                self.highs.setOptionValue("simplex_strategy", _PRIMAL)
                 return True
             if status in (self.status.kInfeasible, self.status.kUnboundedOrInfeasible):
                 return False
+            self.highs.setOptionValue("simplex_strategy", _DUAL)
             self.highs.clearSolver()  # An old basis can mislead; try once from the start.
         raise NoSolution(f"HiGHS: {self.highs.modelStatusToString(status)}")
 

@@ -67,14 +67,21 @@ def kept_levels(problem: Problem) -> Constraints | None:
     return replace(kept, rounding=0 * total)
 
 
+def _targets(constraints: Constraints) -> Flags:
+    return np.asarray(constraints.exact & (constraints.lower != 0) | (constraints.error > 0))
+
+
+def level_is_given(problem: Problem) -> bool:
+    return bool(_pinned(problem, *_groups(problem), _targets(problem.constraints)).all())
+
+
 def nearest_level(problem: Problem, values: Floats) -> Floats:
     """Where bands leave the level open, scale towards the prior's grand total as far as they allow."""
     constraints = problem.constraints
     if not problem.on_coefficient.any() or constraints.exact.all():
         return values
     cell_group, row_group, groups = _groups(problem)
-    targets = (constraints.lower == constraints.upper) & (constraints.lower != 0)
-    pinned = _pinned(problem, cell_group, row_group, groups, targets | (constraints.error > 0))
+    pinned = _pinned(problem, cell_group, row_group, groups, _targets(constraints))
     signs, total = _signs(problem, cell_group, groups), constraints.weights @ values
     least, most = np.zeros(groups), np.full(groups, np.inf)
     with np.errstate(all="ignore"):

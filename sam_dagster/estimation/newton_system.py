@@ -19,13 +19,14 @@ from scipy.linalg import blas, lapack
 
 from sam_dagster.estimation.constraints import Sparse
 from sam_dagster.estimation.objectives import Objective
-from sam_dagster.model.arrays import Floats
+from sam_dagster.model.arrays import Floats, Ints, sums
 
-REUSE_FROM = 1_200
-"""From this size, an old factorisation preconditions GMRES before a new one is made."""
-DENSE_UP_TO = 14_000
-"""Beyond this size the dense matrix passes 1.5 GB, and a sparse factorisation takes over."""
+REUSE_FROM = 20_000
+"""From this many cells, an old factorisation preconditions GMRES before a new one is made."""
+SPARSE_FROM, DENSE_UP_TO = 2_000, 12_000
+"""Between these numbers of rows, a thin system is factorised as sparse. Beyond them, any is."""
 _DAMPING = 1e-13
+_LEAST_PIVOT = 1e-8
 
 Solve = Callable[[Floats], Floats]
 
@@ -51,7 +52,12 @@ class StepSolver:
 
     def __init__(self, rows: Sparse, objective: Objective) -> None:
         self.rows, self.transposed, self.objective = rows, rows.T.tocsr(), objective
-        self.entry_column = objective.column[rows.indices].astype(rows.indices.dtype)
+        self.entry_row = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+        # A cell with no column total has no weight by column, so any column will do for it.
+        self.entry_column = np.minimum(objective.column, max(objective.columns - 1, 0))[rows.indices]
+        self.sizes = self.with_entries(np.abs(rows.data))
+        self.squares, self.transposed_sizes = self.with_entries(rows.data**2), self.sizes.T
+        self.transposed_squares = self.squares.T
         self.factors: Solve | None = None
 
     def step(
@@ -60,29 +66,33 @@ class StepSolver:
         """The steps of cells and prices that cancel these residuals."""
         system = _System(self, curvature)
         right = system.right_side(dual, primal)
-        solution = None
-        if self.factors and len(right) >= REUSE_FROM:
-            solution = _gmres(system, self.factors, right, accuracy, min(25, len(right) // 200))
-        if solution is None:
+        solution, close = right, False
+        if self.factors and len(dual) >= REUSE_FROM:
+            most = int(np.clip(len(primal) // 200, 4, 25))
+            solution, close = _gmres(system, self.factors, right, accuracy, most)
+        if not close:
             self.factors = None  # Frees the old factors first.
             self.factors = system.factorise()
-            solution = self.factors(right)
-            if accuracy < 1e-4:
-                solution += self.factors(right - system.times(solution))
+            solution = _gmres(system, self.factors, right, accuracy, 4)[0]
         return system.recover(solution, dual)
 
-    def weighted(self, weights: Floats) -> Sparse:
-        rows = self.rows
-        return sparse.csr_array(
-            (rows.data * weights[rows.indices], rows.indices, rows.indptr), rows.shape
-        )
+    def with_entries(self, entries: Floats) -> Sparse:
+        return sparse.csr_array((entries, self.rows.indices, self.rows.indptr), self.rows.shape)
+
+    def entries(self, weights: Floats) -> Floats:
+        """Each entry of the rows, times its cell's weight."""
+        return np.asarray(self.rows.data * weights[self.rows.indices])
 
     def by_column(self, weights: Floats) -> Sparse:
         """Each row's weighted entries, gathered by the column of their cell."""
-        rows, shape = self.rows, (self.rows.shape[0], self.objective.columns + 1)
-        return sparse.csr_array(
-            (rows.data * weights[rows.indices], self.entry_column, rows.indptr), shape
-        )
+        shape = self.rows.shape[0], self.objective.columns
+        return sparse.csr_array((self.entries(weights), self.entry_column, self.rows.indptr), shape)
+
+    def dense_by_column(self, weights: Floats, place: Ints) -> Floats:
+        """The same as a dense array in BLAS's order, with column j at `place[j]`."""
+        height = self.rows.shape[0]
+        flat = sums(place[self.entry_column] * height + self.entry_row, self.entries(weights), height * len(place))
+        return flat.reshape(len(place), height).T
 
 
 class _System:
@@ -133,12 +143,11 @@ class _System:
     @cached_property
     def scale(self) -> Floats:
         """Makes the diagonal of S about 1, and likewise the curvature along each total."""
-        rows = self.solver.rows
-        squares = sparse.csr_array((rows.data**2, rows.indices, rows.indptr), rows.shape)
+        squares = self.solver.squares
         row_scale = 1 / (squares @ self.inverse + self.curvature.slack + 1e-30)
         if not self.count:
             return np.asarray(np.sqrt(row_scale))
-        felt = self.objective.column_sums(self.pull * (squares.T @ row_scale))
+        felt = self.objective.column_sums(self.pull * (self.solver.transposed_squares @ row_scale))
         return np.sqrt(
             np.concatenate([1 / (np.abs(self.diagonal) + np.abs(felt) + 1e-30), row_scale])
         )
@@ -146,41 +155,54 @@ class _System:
     def factorise(self) -> Solve:
         if not len(self.scale):
             return lambda right: right
-        gram = self.solver.weighted(self.inverse) @ self.solver.transposed
-        size, scale = len(self.scale), self.scale
-        thin = size > 2 * REUSE_FROM and gram.nnz < 6 * size
-        solve = self._sparse(gram) if thin or size > DENSE_UP_TO else self._dense(gram)
-        return lambda right: scale * solve(scale * right)
+        gram = self.solver.with_entries(self.solver.entries(self.inverse)) @ self.solver.transposed
+        size = gram.shape[0]
+        thin = size > SPARSE_FROM and gram.nnz < 8 * size
+        return self._sparse(gram) if thin or size > DENSE_UP_TO else self._dense(gram)
 
     def _dense(self, gram: Sparse) -> Solve:
+        """M is diagonal, so the totals go too, which leaves S + W·M⁻¹·Wᵀ.
+
+        M vanishes at the prior. Its entries are kept from zero here, and GMRES undoes that.
+        """
         count, scale = self.count, self.scale
         row_scale = scale[count:]
-        lower = gram.toarray(order="F")
-        lower[np.diag_indices_from(lower)] += self.curvature.slack
-        lower *= row_scale
-        lower *= -row_scale[:, None]
-        lower[np.diag_indices_from(lower)] -= _DAMPING
-        matrix = lower
+        matrix = gram.toarray().T
+        matrix[np.diag_indices_from(matrix)] += self.curvature.slack + _DAMPING / row_scale**2
+        pivot = np.zeros(0)
         if count:
-            matrix = np.zeros((len(scale), len(scale)), order="F")
-            matrix[np.arange(count), np.arange(count)] = self.diagonal * scale[:count] ** 2
-        if count and len(row_scale):
-            block = self.solver.by_column(self.project).toarray()[:, :count] * row_scale[:, None]
-            matrix[count:, count:] = blas.dsyrk(
-                1.0, block.T, 1.0, lower, trans=1, lower=1, overwrite_c=1
-            )
-            del block, lower
-            matrix[count:, :count] = self.solver.by_column(self.pull).toarray()[:, :count]
-            matrix[count:, :count] *= row_scale[:, None]
-            matrix[count:, :count] *= scale[:count]
-        factors, pivots, singular = lapack.dsytrf(
-            matrix, lower=1, lwork=64 * len(scale), overwrite_a=1
-        )
-        # A 2×2 pivot has one eigenvalue of each sign. A minimum has one positive per total.
-        positive = (pivots < 0).sum() // 2 + (factors.diagonal()[pivots > 0] > 0).sum()
-        if singular or positive < count:
+            least = _LEAST_PIVOT / scale[:count] ** 2
+            pivot = np.where(np.abs(self.diagonal) < least, least, self.diagonal)
+            solver, everyone = self.solver, np.arange(count)
+            # With the negative pivots first, each sign is one stretch of columns.
+            place, negatives = np.argsort(np.argsort(pivot > 0, kind="stable")), (pivot < 0).sum()
+            pull = solver.dense_by_column(self.pull * self.objective.spread(np.abs(pivot) ** -0.5), place)
+            squares = (-1.0, pull[:, :negatives]), (1.0, pull[:, negatives:])
+            for sign, part in ((-1.0, solver.dense_by_column(self.project, everyone)), *squares):
+                if part.size:
+                    matrix = blas.dsyrk(sign, part, 1.0, matrix, lower=1, overwrite_c=1)
+        matrix *= row_scale
+        matrix *= row_scale[:, None]
+        if not len(row_scale):
+            return lambda right: right / pivot
+        work = 64 * len(matrix)
+        factors, order, singular = lapack.dsytrf(matrix, lower=1, lwork=work, overwrite_a=1)
+        # A 2×2 pivot has one eigenvalue of each sign. At a minimum the negatives match those of M.
+        negative = (order < 0).sum() // 2 + (factors.diagonal()[order > 0] < 0).sum()
+        if singular or negative < (pivot < 0).sum():
             raise WrongCurvature
-        return lambda right: lapack.dsytrs(factors, pivots, right, lower=1)[0]
+
+        def solve(right: Floats) -> Floats:
+            objective, solver, reduced = self.objective, self.solver, -right[count:]
+            if count:
+                reduced = reduced + solver.rows @ (self.pull * objective.spread(right[:count] / pivot))
+            prices = row_scale * lapack.dsytrs(factors, order, row_scale * reduced, lower=1)[0]
+            if not count:
+                return np.asarray(prices)
+            pulled = objective.column_sums(self.pull * (solver.transposed @ prices))
+            return np.concatenate([(right[:count] - pulled) / pivot, prices])
+
+        return solve
 
     def _sparse(self, gram: Sparse) -> Solve:
         """U·Uᵀ would fill S, so here U borders the matrix."""
@@ -191,9 +213,7 @@ class _System:
             self.curvature.slack + _DAMPING / self.scale[count:] ** 2
         )
         if count:
-            pull, project = (
-                self.solver.by_column(part)[:, :count] for part in (self.pull, self.project)
-            )
+            pull, project = (self.solver.by_column(part) for part in (self.pull, self.project))
             matrix = sparse.block_array(
                 [
                     [sparse.diags_array(self.diagonal), pull.T, None],
@@ -208,34 +228,35 @@ class _System:
             )
         except RuntimeError:
             raise WrongCurvature from None
-        return lambda right: factors.solve(np.concatenate([right, np.zeros(count)]))[:size]
+        scale = self.scale
+        return lambda right: scale * factors.solve(np.concatenate([scale * right, np.zeros(count)]))[:size]
 
 
 def _gmres(
     system: _System, precondition: Solve, right: Floats, accuracy: float, most: int
-) -> Floats | None:
-    """Flexible GMRES in the scaled norm. Gives up as soon as it is clearly too slow."""
+) -> tuple[Floats, bool]:
+    """Flexible GMRES in the scaled norm: its best solution, and whether that is accurate."""
     scale = system.scale
     norm = float(np.linalg.norm(scale * right))
     if norm == 0:
-        return right
+        return right, True
     basis, directions = [scale * right / norm], []
     projection = np.zeros((most + 1, most))
     for k in range(most):
         directions.append(precondition(basis[k] / scale))
         vector = scale * system.times(directions[k])
+        if not k and np.linalg.norm(vector - basis[0]) <= accuracy:
+            return norm * directions[0], True
         for m, earlier in enumerate(basis):
             projection[m, k] = earlier @ vector
             vector = vector - projection[m, k] * earlier
         projection[k + 1, k] = np.linalg.norm(vector)
         if not np.isfinite(projection[k + 1, k]):
-            return None
+            return norm * directions[0], False
         basis.append(vector / (projection[k + 1, k] or 1.0))
         small, first = projection[: k + 2, : k + 1], np.eye(k + 2)[0]
         mix = np.linalg.lstsq(small, first, rcond=None)[0]
         left = np.linalg.norm(small @ mix - first)
-        if left <= accuracy:
-            return np.asarray(norm * mix @ np.array(directions))
-        if k >= 3 and left ** (1.5 * most / (k + 1)) > accuracy:
-            return None
-    return None
+        if left <= accuracy or left ** (1.5 * most / (k + 1)) > accuracy:  # There, or too slow.
+            break
+    return norm * mix @ np.array(directions), bool(left <= accuracy)

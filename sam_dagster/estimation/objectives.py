@@ -42,7 +42,7 @@ class Objective:
 
     def spread(self, by_column: Floats, elsewhere: float = 0.0) -> Floats:
         """Each cell's figure from its column."""
-        return np.append(by_column, elsewhere)[self.column]
+        return np.concatenate([by_column, [elsewhere]])[self.column]
 
     def totals(self, change: Floats) -> Floats:
         """For each cell, its column's total as a multiple of the prior's; 1 if it has none."""

@@ -119,11 +119,11 @@ class Problem:
         return np.asarray(self.on_coefficient & ((change > reach) | (change * reach < 1)))
 
     def excess(self, values: Floats) -> Floats:
-        """How far each constraint is from holding, as a share of its cells' size."""
+        """How far each constraint is from holding, as a share of its size. Negative is room."""
         weights, (lower, upper) = self.constraints.weights, self.constraints.limits()
         total = weights @ values
-        miss = np.maximum(np.maximum(lower - total, total - upper), 0)
-        return np.asarray(miss / np.maximum(abs(weights) @ np.abs(values), 1e-300 + miss))
+        miss = np.maximum(lower - total, total - upper)
+        return np.asarray(miss / np.maximum(abs(weights) @ np.abs(values), 1e-300 + np.abs(miss)))
 
     def imbalance(self, values: Floats) -> float:
         if not self.balance:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sam_dagster.estimation.dependencies import find_dependencies
 from sam_dagster.estimation.estimate import Estimate, estimate
-from sam_dagster.estimation.level import kept_levels
+from sam_dagster.estimation.level import kept_levels, level_is_given
 from sam_dagster.estimation.problem import Problem
 from sam_dagster.estimation.programme import NoSolution
 from sam_dagster.estimation.solving import solve
@@ -25,6 +25,7 @@ class Redrawing:
             problem = problem.with_more(levels)
         self.problem, self.start = problem, first.values[self.kept]
         self.dependencies = find_dependencies(problem)
+        self.level_is_given = level_is_given(problem)
         self.spread = np.where(problem.fixed, 0.0, problem.errors)
         self.measured = problem.constraints.by_support()
 
@@ -52,7 +53,7 @@ class Redrawing:
         """The draw's balanced cells; NaN if it has no solution."""
         problem = self.drawn(draw)
         try:
-            return solve(problem, "newton", self.dependencies, self.start).values
+            return solve(problem, "newton", self.dependencies, self.start, self.level_is_given).values
         except NoSolution:
             try:
                 return estimate(problem).values

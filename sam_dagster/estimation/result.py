@@ -51,7 +51,7 @@ class Result:
 
     @property
     def solver(self) -> str:
-        """newton, ipopt, highs or scaling; none if the prior already met everything."""
+        """newton, ipopt, highs, scaling or direct; none if the prior already met everything."""
         return self._estimate.solver
 
     @property

@@ -1,6 +1,8 @@
 """Runs one solver on a problem that is expected to have a solution."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +16,13 @@ from sam_dagster.estimation.problem import TOLERANCE, Problem
 from sam_dagster.estimation.programme import NoSolution, Programme, Solution, single_cell_rows
 from sam_dagster.model.arrays import Flags, Floats, Ints
 
-_SOLVERS = {"newton": solve_newton, "ipopt": solve_ipopt}
+_NEAR = 0.1  # An inequality with less room than this share of its size may well bind.
+HASTY_NEWTON = "newton, giving up early"
+_SOLVERS: dict[str, Callable[[Programme], Solution]] = {
+    "newton": solve_newton,
+    HASTY_NEWTON: partial(solve_newton, patient=False),
+    "ipopt": solve_ipopt,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,19 +33,19 @@ class Solved:
     iterations: int
 
 
-def solve(
-    problem: Problem, solver: str, found: Dependencies, start: Floats | None = None
-) -> Solved:
+def solve(problem: Problem, solver: str, found: Dependencies, start: Floats | None = None, level_is_given: bool = False) -> Solved:
     """`start` are cells to begin from, such as the solution for a similar prior."""
     if problem.method == "least_absolute":
         solver, solution = "highs", solve_least_absolute(problem)
     else:
         solution = _solve_within_supports(problem, solver, found, start)
-    values = nearest_level(problem, solution.change * problem.prior.values)
+    values = solution.change * problem.prior.values
+    if not level_is_given:
+        values = nearest_level(problem, values)
     if not problem.is_met_by(values):
         raise NoSolution(f"the matrix from {solver} misses a constraint")
     size = abs(problem.constraints.weights) @ np.abs(values)
-    return Solved(values, share_prices(solution.prices, size, found), solver, solution.iterations)
+    return Solved(values, share_prices(solution.prices, size, found), solver.partition(",")[0], solution.iterations)
 
 
 def _solve_within_supports(
@@ -65,7 +73,9 @@ def _first_rows(problem: Problem, found: Dependencies, start: Floats | None) -> 
     if inequality.any():
         bands = inequality & np.isfinite(constraints.upper - constraints.lower)
         values = problem.prior.values * problem.level if start is None else start
-        awake |= bands | (inequality & (problem.excess(values) > 0))
+        excess = problem.excess(values)
+        near = inequality & (excess > -_NEAR)
+        awake |= bands | (near if near.sum() <= 2 * len(problem.prior.rows) else inequality & (excess > 0))
     return awake & (np.diff(constraints.weights.indptr) > 0), inequality
 
 
@@ -86,7 +96,7 @@ def _solve_waking_rows(
         if not broken.any():
             prices = _all_prices(problem, programme, solution, np.flatnonzero(awake))
             return Solution(solution.change, prices, iterations)
-        awake |= broken
+        awake, start = awake | broken, values
 
 
 def _all_prices(problem: Problem, programme: Programme, solution: Solution, rows: Ints) -> Floats:

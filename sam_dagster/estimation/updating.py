@@ -24,6 +24,8 @@ class Totals:
     places: Mapping[str, str] = field(default_factory=dict)
 
     def along(self, side: str, labels: tuple[str, ...]) -> Floats:
+        if tuple(self.figures) == labels:
+            return np.fromiter(self.figures.values(), float, len(labels))
         check_totals(side, labels, self.figures, self.places, self.name)
         return np.array([self.figures[label] for label in labels], float)
 

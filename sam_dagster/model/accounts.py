@@ -58,19 +58,20 @@ class Accounts:
     def __init__(self, table: pd.DataFrame) -> None:
         if "account" not in table.columns:
             table = table.rename_axis("account").reset_index()
-        table = table.astype(object).where(table.notna(), "").astype(str).reset_index(drop=True)
-        for column in _STANDARD_COLUMNS:
-            if column not in table.columns:
-                table[column] = ""
-        twice = table["account"][table["account"].duplicated()]
-        if len(twice):
+        self._columns = columns = {
+            str(name): np.array([str(cell) for cell in cells.to_numpy(object, na_value="")], object)
+            for name, cells in table.items()
+        }
+        for name in _STANDARD_COLUMNS:
+            columns.setdefault(name, np.full(len(table), "", object))
+        self.codes: tuple[str, ...] = tuple(columns["account"])
+        if len(self.position) < len(self.codes):
+            twice = [code for place, code in enumerate(self.codes) if self.position[code] != place]
             raise InputError(f"These accounts are listed twice: {listing(twice)}.")
-        table["kind"] = [kind_of(kind) for kind in table["kind"].tolist()]
-        macro = table["macro_account"]
-        table["macro_account"] = macro.where(macro != "", table["account"])
-        self.table = table
-        self.codes: tuple[str, ...] = tuple(table["account"].tolist())
-        self._columns = {str(name): table[name].to_numpy(object) for name in table.columns}
+        kinds = {kind: kind_of(kind) for kind in set(columns["kind"])}
+        columns["kind"] = np.array([kinds[kind] for kind in columns["kind"]], object)
+        macro = columns["macro_account"]
+        columns["macro_account"] = np.where(macro != "", macro, columns["account"])
         self._kind_of, self._kinds = self.groups("kind")
         self._selected: dict[str, Flags] = {}
 
@@ -80,6 +81,10 @@ class Accounts:
 
     def __len__(self) -> int:
         return len(self.codes)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self._columns, dtype=str)
 
     @cached_property
     def position(self) -> dict[str, int]:
@@ -104,7 +109,7 @@ class Accounts:
             raise InputError(
                 f"The accounts have no column '{name}'.{suggestion(name, self._columns)}"
             )
-        return self._columns[name]  # type: ignore[no-any-return]
+        return self._columns[name]
 
     def groups(self, name: str) -> tuple[Ints, tuple[str, ...]]:
         """Each account's group by a column, and the groups' names in order of appearance."""
@@ -121,6 +126,8 @@ class Accounts:
     def only(self, codes: Iterable[str]) -> "Accounts":
         """These accounts, in this order."""
         codes = list(codes)
+        if tuple(codes) == self.codes:
+            return self
         unknown = [code for code in codes if code not in self.position]
         if unknown:
             raise InputError(

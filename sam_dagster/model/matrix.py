@@ -177,10 +177,9 @@ def labels_of(frame: pd.DataFrame) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 
 def texts_of(index: pd.Index) -> tuple[str, ...]:
-    labels = tuple(
-        ".".join(map(str, label)) if isinstance(label, tuple) else str(label)
-        for label in index.tolist()
-    )
+    if index.nlevels > 1:
+        index = index.map(lambda levels: ".".join(map(str, levels)))
+    labels = tuple(map(str, index.tolist()))
     if len(set(labels)) < len(labels):
         twice = [label for label, count in Counter(labels).items() if count > 1]
         raise InputError(f"These labels stand twice: {listing(twice)}. Give each its own.")

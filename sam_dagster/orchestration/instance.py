@@ -10,12 +10,11 @@ import dagster as dg
 from filelock import FileLock
 from platformdirs import user_data_path
 
-from sam_dagster.files.atomic import writing
+from sam_dagster.files.atomic import replace_file, writing
 from sam_dagster.model.settings import HOME_VARIABLE
 
-_SETTINGS = """\
-telemetry:
-  enabled: false
+_NO_TELEMETRY = "telemetry:\n  enabled: false\n"
+_SETTINGS = f"""{_NO_TELEMETRY}\
 # Runs start at once; each project's own lock keeps its builds apart.
 run_coordinator:
   module: dagster.core.run_coordinator
@@ -33,6 +32,8 @@ def home() -> Path:
         folder = Path(given).expanduser().resolve()
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
+            if not (folder / "dagster.yaml").exists():
+                replace_file(folder / "dagster.yaml", _NO_TELEMETRY.encode())
         return folder
     folder = user_data_path("sam-dagster", appauthor=False) / "dagster"
     if not folder.is_dir():
@@ -51,7 +52,7 @@ def home() -> Path:
 def open_instance() -> dg.DagsterInstance:
     folder = home()
     with writing(folder), FileLock(folder / "samd.lock"):
-        instance = dg.DagsterInstance.from_config(str(folder))
+        instance = dg.DagsterInstance.local_temp(str(folder), {"telemetry": {"enabled": False}})
         instance.get_runs_count()  # Storage is set up on first use, which must not happen twice at once.
         instance.get_asset_keys(limit=1)
         return instance
