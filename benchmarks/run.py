@@ -1,6 +1,6 @@
-"""Times sam-dagster beside its own Ipopt path and its peers. Every figure is a ratio within one run.
+"""Times sam-dagster beside its own Ipopt path and its peers. Ratios are within one run.
 
-python benchmarks/run.py [NAME ...]     with no name, all of them; --list shows the names
+python benchmarks/run.py [NAME ...]
 """
 
 import argparse
@@ -40,8 +40,13 @@ def timed(work, repeats=3):
 
 def report(work, ours, other, name, target=None, note=""):
     """`target` is the least speed-up asked for."""
-    verdict = "" if target is None else f"{target:.2g}: {'met' if other / ours >= target else 'MISSED'}"
-    print(f"| {work} | {ours:.3g} | {name} | {other:.3g} | {other / ours:.2f} | {verdict} | {note} |", flush=True)
+    verdict = (
+        "" if target is None else f"{target:.2g}: {'met' if other / ours >= target else 'MISSED'}"
+    )
+    print(
+        f"| {work} | {ours:.3g} | {name} | {other:.3g} | {other / ours:.2f} | {verdict} | {note} |",
+        flush=True,
+    )
 
 
 def against_ipopt(work, solve, target=None, repeats=3):
@@ -58,7 +63,9 @@ def generated(ways, bands=False):
     spec = {"constraints": {"each_cell": ["all", "all"], "within": "30%"}} if bands else None
     controls = problems.banded(controls) if bands else controls
     name = f"{len(prior):,} accounts, {np.count_nonzero(prior):,} cells"
-    return name, lambda solver: sd.balance(prior, method="coefficients", controls=controls, spec=spec, accounts=accounts, solver=solver)
+    return name, lambda solver: sd.balance(
+        prior, method="coefficients", controls=controls, spec=spec, accounts=accounts, solver=solver
+    )
 
 
 @benchmark
@@ -79,16 +86,31 @@ def largest():
 
     name, solve = generated(57)
     seconds = timed(lambda: solve("newton"), 1)[0]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
     print(name, seconds, peak / 1e9, sep=";")
 
 
 @benchmark
 def large():
-    own = subprocess.run([sys.executable, "-c", "import run; run.largest()"], cwd=Path(__file__).parent, capture_output=True, text=True, check=True)
+    own = subprocess.run(
+        [sys.executable, "-c", "import run; run.largest()"],
+        cwd=Path(__file__).parent,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     name, seconds, peak = own.stdout.split(";")
     smaller, solve = generated(23)
-    report(f"`coefficients`, {name}", float(seconds), timed(lambda: solve("ipopt"), 1)[0], f"Ipopt on {smaller}", 1, f"peak memory {float(peak):.1f} GB, of 4")
+    report(
+        f"`coefficients`, {name}",
+        float(seconds),
+        timed(lambda: solve("ipopt"), 1)[0],
+        f"Ipopt on {smaller}",
+        1,
+        f"peak memory {float(peak):.1f} GB, of 4",
+    )
 
 
 @benchmark
@@ -96,20 +118,36 @@ def published():
     for name, sam in problems.published_sams():
         prior = problems.with_noise(sam)
         totals = sam.sum()[sam.sum() != 0]
-        controls = pd.DataFrame({"name": totals.index, "rows": "*", "columns": totals.index, "value": totals.to_numpy(), "error": "20%"})
+        controls = pd.DataFrame(
+            {
+                "name": totals.index,
+                "rows": "*",
+                "columns": totals.index,
+                "value": totals.to_numpy(),
+                "error": "20%",
+            }
+        )
         against_ipopt(
             f"`coefficients`, {name}, totals with error",
-            lambda solver, prior=prior, controls=controls: sd.balance(prior, method="coefficients", controls=controls, solver=solver),
+            lambda solver, prior=prior, controls=controls: sd.balance(
+                prior, method="coefficients", controls=controls, solver=solver
+            ),
         )
     if problems.PUBLIC.is_dir():
         table, rows, columns = problems.us_detail()
-        against_ipopt("`flows`, US detail use table, 2012 to 2017", lambda solver: sd.update(table, rows, columns, solver=solver))
+        against_ipopt(
+            "`flows`, US detail use table, 2012 to 2017",
+            lambda solver: sd.update(table, rows, columns, solver=solver),
+        )
 
 
 def miss(matrix, rows, columns):
     matrix = np.asarray(matrix)
     size = np.abs(matrix)
-    return max(np.max(np.abs(matrix.sum(1) - rows) / size.sum(1)), np.max(np.abs(matrix.sum(0) - columns) / size.sum(0)))
+    return max(
+        np.max(np.abs(matrix.sum(1) - rows) / size.sum(1)),
+        np.max(np.abs(matrix.sum(0) - columns) / size.sum(0)),
+    )
 
 
 def against_peer(work, size, negatives, name, peer, target, repeats):
@@ -128,13 +166,17 @@ def ras():
 
     def sinkhorn(table, rows, columns):
         # POT's threshold is on the absolute error, so this is our relative accuracy.
-        return ot.sinkhorn(rows, columns, -np.log(table), 1.0, stopThr=2e-10 * np.linalg.norm(columns))
+        return ot.sinkhorn(
+            rows, columns, -np.log(table), 1.0, stopThr=2e-10 * np.linalg.norm(columns)
+        )
 
     for size in (300, 2000):
         against_peer("RAS", size, 0, "POT", sinkhorn, 1, 15)
 
     def fitted(table, rows, columns):
-        return ipfn.ipfn(table.copy(), [rows, columns], [[0], [1]], convergence_rate=1e-9, rate_tolerance=0).iteration()
+        return ipfn.ipfn(
+            table.copy(), [rows, columns], [[0], [1]], convergence_rate=1e-9, rate_tolerance=0
+        ).iteration()
 
     against_peer("RAS", 300, 0, "ipfn", fitted, None, 3)
 
@@ -158,29 +200,45 @@ def least_squares():
         other = timed(lambda prior=prior: StandardSAM(prior, {}, "x").balance(), 15)[0]
         report(f"Least squares, {name}", ours, other, "pystdcge", 1)
     ours = timed(lambda: sd.balance(prior).matrix)[0]
-    report(f"`flows`, {name}", ours, timed(lambda: SAM.from_square(prior).balance(), 1)[0], "cgelab")
+    report(
+        f"`flows`, {name}", ours, timed(lambda: SAM.from_square(prior).balance(), 1)[0], "cgelab"
+    )
 
 
 @benchmark
 def diagnosis():
     prior, accounts, controls = problems.split_zimbabwe(12)
-    other = timed(lambda: sd.balance(prior, method="coefficients", controls=controls, accounts=accounts, solver="ipopt"), 2)[0]
+    other = timed(
+        lambda: sd.balance(
+            prior, method="coefficients", controls=controls, accounts=accounts, solver="ipopt"
+        ),
+        2,
+    )[0]
     exports = controls["name"] == "Commodities, World"
     conflicts = {
         "exact controls": controls.assign(value=controls["value"] * np.where(exports, 1.1, 1)),
-        "1% bands": problems.banded(controls.assign(value=controls["value"] * np.where(exports, 1.1, 1))),
+        "1% bands": problems.banded(
+            controls.assign(value=controls["value"] * np.where(exports, 1.1, 1))
+        ),
     }
     for name, wrong in conflicts.items():
 
         def diagnose(wrong=wrong):
             try:
                 sd.balance(prior, method="coefficients", controls=wrong, accounts=accounts)
-            except sd.InfeasibleError as error:
-                return error
+            except sd.InfeasibleError as conflict:
+                return conflict
             raise SystemExit("the planted conflict was not found")
 
         ours, error = timed(diagnose, 2)
-        report(f"Diagnosis, {len(prior):,} accounts, {name}", ours, other, "Ipopt, feasible problem", 1, f"{len(error.conflict)} constraints named")
+        report(
+            f"Diagnosis, {len(prior):,} accounts, {name}",
+            ours,
+            other,
+            "Ipopt, feasible problem",
+            1,
+            f"{len(error.conflict)} constraints named",
+        )
 
 
 @benchmark
@@ -198,13 +256,31 @@ def draws():
         sd.build(folder)
         project = Project(folder)
         stage = stages(project.layout)[-1]
-        first = stage.solve(Inputs(project.store, {name: project.store.record(name).objects for name in stage.reads}))
+        first = stage.solve(
+            Inputs(
+                project.store, {name: project.store.record(name).objects for name in stage.reads}
+            )
+        )
     redrawing = Redrawing(first, 0)
-    other = 20 * timed(lambda: [estimate(redrawing.drawn(draw), "ipopt") for draw in range(50)], 1)[0]
+    other = (
+        20 * timed(lambda: [estimate(redrawing.drawn(draw), "ipopt") for draw in range(50)], 1)[0]
+    )
     for workers in (1, None):
-        ours, found = timed(lambda workers=workers: intervals_for(first, stage.accounts, UncertaintyAnalysis(), None, workers), 1)
+        ours, found = timed(
+            lambda workers=workers: intervals_for(
+                first, stage.accounts, UncertaintyAnalysis(), None, workers
+            ),
+            1,
+        )
         name = "one core" if workers else "all cores"
-        report(f"1,000 Zimbabwe draws, {name}", ours, other, "1,000 cold Ipopt solves, from 50", 10, f"{found.failed} failed")
+        report(
+            f"1,000 Zimbabwe draws, {name}",
+            ours,
+            other,
+            "1,000 cold Ipopt solves, from 50",
+            10,
+            f"{found.failed} failed",
+        )
 
 
 @benchmark
@@ -213,7 +289,14 @@ def commands():
         times = []
         for _ in range(3):
             before()
-            times.append(timed(lambda: subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, check=True), 1)[0])
+            times.append(
+                timed(
+                    lambda: subprocess.run(
+                        [sys.executable, *map(str, arguments)], capture_output=True, check=True
+                    ),
+                    1,
+                )[0]
+            )
         return min(times)
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -221,13 +304,27 @@ def commands():
 
         def afresh():
             shutil.rmtree(folder, ignore_errors=True)
-            shutil.copytree(problems.ZIMBABWE, folder, ignore=shutil.ignore_patterns("output", ".samd"))
+            shutil.copytree(
+                problems.ZIMBABWE, folder, ignore=shutil.ignore_patterns("output", ".samd")
+            )
 
         imports = seconds("-c", "import dagster, pandas, great_expectations")
-        report("A full Zimbabwe build", seconds(*samd, "build", folder, before=afresh), imports, "importing dagster, pandas, great_expectations", 1 / 3)
+        report(
+            "A full Zimbabwe build",
+            seconds(*samd, "build", folder, before=afresh),
+            imports,
+            "importing dagster, pandas, great_expectations",
+            1 / 3,
+        )
         imports = seconds("-c", "import dagster, pandas")
         for command in ("build", "status"):
-            report(f"`{command}` with nothing to do", seconds(*samd, command, folder), imports, "importing dagster, pandas", 1 / 1.5)
+            report(
+                f"`{command}` with nothing to do",
+                seconds(*samd, command, folder),
+                imports,
+                "importing dagster, pandas",
+                1 / 1.5,
+            )
         report("`--help`", seconds(*samd, "--help"), imports, "importing dagster, pandas")
 
 
@@ -240,7 +337,10 @@ if __name__ == "__main__":
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"unknown: {', '.join(unknown)}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    print("| Work | Ours, s | Against | Its time, s | Speed-up | Target | Note |\n|---|---|---|---|---|---|---|")
+    print(
+        "| Work | Ours, s | Against | Its time, s | Speed-up | Target "
+        "| Note |\n|---|---|---|---|---|---|---|"
+    )
     with tempfile.TemporaryDirectory() as home:
         os.environ["DAGSTER_HOME"] = home
         for name in names:

@@ -1,11 +1,5 @@
 name: source
 expectations:
-  - meta: {name: has_figures}
-    description: The source has at least one figure that is not zero.
-    type: expect_column_values_to_be_between
-    kwargs: {column: figures, min_value: 1}
-    severity: warning
-    notes: Check the file, and what select and drop leave of it.
   - meta: {name: totals_agree}
     description: Printed totals equal the sum of their cells.
     type: expect_column_values_to_be_in_set

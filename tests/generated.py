@@ -28,7 +28,9 @@ def true_controls(sam, seed, count=12, errors=True):
     """Controls of every kind that `sam` meets, some of them redundant."""
     rng, lines = np.random.default_rng([seed, 2]), []
     while len(lines) < count:
-        rows, columns = (list(rng.permutation(sam.index)[: rng.integers(1, len(sam) + 1)]) for _ in "rc")
+        rows, columns = (
+            list(rng.permutation(sam.index)[: rng.integers(1, len(sam) + 1)]) for _ in "rc"
+        )
         form = rng.integers(4)
         if form == 0:
             rows, columns = (rows[:1], list(sam)) if rng.integers(2) else (list(sam), columns[:1])
@@ -37,22 +39,44 @@ def true_controls(sam, seed, count=12, errors=True):
         value = sam.loc[rows, columns].sum().sum()
         if not value:
             continue
-        low, high = value - abs(value) * rng.uniform(0.001, 0.1), value + abs(value) * rng.uniform(0.001, 0.1)
-        targets = [{"value": value}, {"value": value}, {"lower": low}, {"upper": high}, {"lower": low, "upper": high}]
+        low, high = (
+            value - abs(value) * rng.uniform(0.001, 0.1),
+            value + abs(value) * rng.uniform(0.001, 0.1),
+        )
+        targets = [
+            {"value": value},
+            {"value": value},
+            {"lower": low},
+            {"upper": high},
+            {"lower": low, "upper": high},
+        ]
         targets += [{"value": high, "error": 0.2 * abs(value)}] * errors
         target = targets[rng.integers(len(targets))]
-        lines.append({"name": f"control {len(lines)}", "rows": "|".join(rows), "columns": "|".join(columns), **target})
-    return pd.DataFrame(lines, columns=["name", "rows", "columns", "value", "lower", "upper", "error"])
+        lines.append(
+            {
+                "name": f"control {len(lines)}",
+                "rows": "|".join(rows),
+                "columns": "|".join(columns),
+                **target,
+            }
+        )
+    return pd.DataFrame(
+        lines, columns=["name", "rows", "columns", "value", "lower", "upper", "error"]
+    )
 
 
 def limits(control):
     if np.isnan(control.value):
         return np.nan_to_num(control.lower, nan=-np.inf), np.nan_to_num(control.upper, nan=np.inf)
-    return control.value - np.nan_to_num(control.error), control.value + np.nan_to_num(control.error)
+    return control.value - np.nan_to_num(control.error), control.value + np.nan_to_num(
+        control.error
+    )
 
 
 def mask(sam, control):
-    return np.outer(sam.index.isin(control.rows.split("|")), sam.columns.isin(control.columns.split("|")))
+    return np.outer(
+        sam.index.isin(control.rows.split("|")), sam.columns.isin(control.columns.split("|"))
+    )
 
 
 def meets(sam, controls):
@@ -83,8 +107,19 @@ def with_contradiction(sam, controls, seed):
     rng = np.random.default_rng([seed, 3])
     for attempt in range(1000):
         planted = true_controls(sam, int(rng.integers(1 << 30)), 1).iloc[0]
-        value = sam.to_numpy()[mask(sam, planted)].sum() * rng.choice([0.3, 0.6, 1.5, 3, 10]) ** (1 + attempt // 50)
-        line = pd.DataFrame([{"name": "planted", "rows": planted.rows, "columns": planted["columns"], "value": value}])
+        value = sam.to_numpy()[mask(sam, planted)].sum() * rng.choice([0.3, 0.6, 1.5, 3, 10]) ** (
+            1 + attempt // 50
+        )
+        line = pd.DataFrame(
+            [
+                {
+                    "name": "planted",
+                    "rows": planted.rows,
+                    "columns": planted["columns"],
+                    "value": value,
+                }
+            ]
+        )
         together = pd.concat([controls, line]).sample(frac=1, random_state=seed)
         if not is_feasible(sam, together):
             return together

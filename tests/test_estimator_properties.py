@@ -23,7 +23,9 @@ def problem(seed, spread=0.3):
 def test_a_matrix_that_meets_everything_comes_back_unchanged(method, solver):
     for seed in SEEDS:
         truth = balanced_sam(seed)
-        result = sd.balance(truth, method=method, solver=solver, controls=true_controls(truth, seed, errors=False))
+        result = sd.balance(
+            truth, method=method, solver=solver, controls=true_controls(truth, seed, errors=False)
+        )
         pd.testing.assert_frame_equal(result.matrix, truth, check_exact=True)
         assert result.objective == pytest.approx(0, abs=1e-12)
 
@@ -32,7 +34,9 @@ def test_a_matrix_that_meets_everything_comes_back_unchanged(method, solver):
 def test_the_unit_does_not_matter(method, solver):
     for seed, unit in zip(SEEDS, [1e-6, 1e9, 1e3, 7.3, 1e-3, 1e12], strict=True):
         prior, controls = problem(seed)
-        scaled = controls.assign(**{name: controls[name] * unit for name in ("value", "lower", "upper", "error")})
+        scaled = controls.assign(
+            **{name: controls[name] * unit for name in ("value", "lower", "upper", "error")}
+        )
         plain = sd.balance(prior, method=method, solver=solver, controls=controls).matrix
         other = sd.balance(prior * unit, method=method, solver=solver, controls=scaled).matrix
         np.testing.assert_allclose(other / unit, plain, rtol=1e-5)
@@ -55,7 +59,9 @@ def test_two_hundred_feasible_problems_all_succeed(method, solver):
     """Each success meets every constraint, and keeps zeros and signs."""
     for seed in range(200):
         prior, controls = problem(seed, spread=0.5 * (1 + seed % 5) / 5)
-        result = sd.balance(prior, method=method, solver=solver, controls=controls, spec=WIDE).matrix
+        result = sd.balance(
+            prior, method=method, solver=solver, controls=controls, spec=WIDE
+        ).matrix
         assert worst_gap(result) <= 1e-9, seed
         assert meets(result, controls), seed
         assert (np.sign(result) == np.sign(prior)).all().all(), seed
@@ -65,9 +71,14 @@ def test_two_hundred_feasible_problems_all_succeed(method, solver):
 def test_the_solvers_agree(method):
     for seed in range(60):
         prior, controls = problem(seed, spread=0.5 * (1 + seed % 5) / 5)
-        newton, ipopt = (sd.balance(prior, method=method, solver=name, controls=controls, spec=WIDE) for name in ("newton", "ipopt"))
+        newton, ipopt = (
+            sd.balance(prior, method=method, solver=name, controls=controls, spec=WIDE)
+            for name in ("newton", "ipopt")
+        )
         assert newton.objective == pytest.approx(ipopt.objective, rel=1e-6, abs=1e-10), seed
-        np.testing.assert_allclose(newton.matrix, ipopt.matrix, rtol=1e-3, atol=1e-4, err_msg=str(seed))
+        np.testing.assert_allclose(
+            newton.matrix, ipopt.matrix, rtol=1e-3, atol=1e-4, err_msg=str(seed)
+        )
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -79,10 +90,14 @@ def test_multipliers_are_the_slope_of_the_objective(method, solver):
         step = 1e-5 * controls[own][["value", "lower", "upper"]].abs().max(axis=None)
 
         def objective(shift, own=own):
-            moved = controls.assign(**{side: controls[side] + own * shift for side in ("value", "lower", "upper")})
+            moved = controls.assign(
+                **{side: controls[side] + own * shift for side in ("value", "lower", "upper")}
+            )
             return sd.balance(prior, method=method, solver=solver, controls=moved).objective
 
-        assert (objective(step) - objective(-step)) / (2 * step) == pytest.approx(multiplier, rel=1e-2)
+        assert (objective(step) - objective(-step)) / (2 * step) == pytest.approx(
+            multiplier, rel=1e-2
+        )
 
 
 def test_weak_cells_move_first(method):
@@ -91,10 +106,23 @@ def test_weak_cells_move_first(method):
     prior.iloc[:, 0] *= np.linspace(0.8, 1.2, len(prior))
     errors = pd.DataFrame(0.001, prior.index, prior.columns)
     errors.iloc[:, 0] = 0.3
-    controls = pd.DataFrame({"name": truth.columns, "rows": "*", "columns": truth.columns, "value": truth.sum().to_numpy()})
-    informed, plain = (sd.balance(prior, method=method, controls=controls, standard_errors=given) for given in (errors, None))
+    controls = pd.DataFrame(
+        {
+            "name": truth.columns,
+            "rows": "*",
+            "columns": truth.columns,
+            "value": truth.sum().to_numpy(),
+        }
+    )
+    informed, plain = (
+        sd.balance(prior, method=method, controls=controls, standard_errors=given)
+        for given in (errors, None)
+    )
     assert informed.compare(truth)["distance"] < 1e-4
-    assert method == "least_absolute" or plain.compare(truth)["distance"] > 10 * informed.compare(truth)["distance"]
+    assert (
+        method == "least_absolute"
+        or plain.compare(truth)["distance"] > 10 * informed.compare(truth)["distance"]
+    )
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

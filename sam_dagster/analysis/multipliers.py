@@ -37,7 +37,7 @@ def summary_weights(sam: Matrix, accounts: Accounts, inside: Flags) -> dict[str,
     households = accounts.of_kind("household") & inside
     weights = {"output": producing * 1.0, "gdp": value_added, "household_income": households * 1.0}
     weights |= {
-        f"income_{accounts.codes[k]}": np.eye(1, len(accounts), k)[0]
+        f"income_{accounts.codes[k]}": np.eye(1, len(accounts), int(k))[0]
         for k in np.flatnonzero(households)
     }
     return {name: values[inside] for name, values in weights.items()}
@@ -76,7 +76,8 @@ class Multipliers:
         )
         if cancels.any():
             raise DataError(
-                f"The outlays of {listing(self._accounts.named(cancels))} add to zero, so they have "
+                f"The outlays of {listing(self._accounts.named(cancels))} "
+                "add to zero, so they have "
                 "no spending shares. Make them exogenous."
             )
         # Walk back from the leaks, along payments. An account that pays nothing is a leak too.
@@ -88,7 +89,8 @@ class Multipliers:
         leaks[breadth_first_order(links, count, return_predecessors=False)[1:]] = True
         if not leaks.all():
             raise DataError(
-                f"No multipliers exist for this choice: whatever {listing(self._accounts.named(~leaks))} "
+                "No multipliers exist for this choice: whatever "
+                f"{listing(self._accounts.named(~leaks))} "
                 "spend stays among them, so an injection would circle for ever. Make one of them "
                 "exogenous; government, investment and the rest of the world are usual."
             )
@@ -105,7 +107,8 @@ class Multipliers:
         circuit = np.abs(np.linalg.svd(system)[2][-1])
         caught = [names[k] for k in np.argsort(-circuit) if circuit[k] > 0.01 * circuit.max()]
         raise DataError(
-            f"No multipliers exist for this choice: on balance, nothing leaks from {listing(caught)} "
+            "No multipliers exist for this choice: on balance, "
+            f"nothing leaks from {listing(caught)} "
             "to the exogenous accounts. Make one of them exogenous."
         )
 
@@ -131,7 +134,9 @@ class Multipliers:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """For a unit injected into each account: the rise in output, GDP at factor cost and incomes."""
+        """For a unit injected into each account: the rise in output, GDP at factor cost and
+        incomes.
+        """
         weights = summary_weights(self._sam, self._accounts, self._inside)
         return pd.DataFrame(
             {name: row @ self._inverse for name, row in weights.items()}, self.matrix.index
@@ -139,7 +144,7 @@ class Multipliers:
 
     @property
     def linkages(self) -> pd.DataFrame:
-        """Column and row sums of M over their mean, among the activities (or all, with no kinds)."""
+        """Column and row sums of M over their mean, among activities (or all, with no kinds)."""
         chosen = self._accounts.of_kind("activity")[self._inside]
         chosen = chosen if chosen.any() else ~chosen
         block = self._inverse[np.ix_(chosen, chosen)]
@@ -210,7 +215,7 @@ class Multipliers:
     def paths(
         self, origin: str, destination: str, threshold: float = 1e-3, most: int = 200
     ) -> pd.DataFrame:
-        """The paths that carry at least `threshold` of the multiplier, up to the `most` strongest."""
+        """The `most` strongest paths that carry at least `threshold` of the multiplier."""
         if origin == destination:
             raise InputError("A path needs a destination other than its origin.")
         ends = self._position(origin), self._position(destination)

@@ -28,12 +28,13 @@ def structural_paths(
     whole = inverse[destination, origin]
     least = threshold * abs(whole)
     waiting: list[tuple[float, tuple[int, ...], float]] = [(-abs(whole), (origin,), 1.0)]
-    found = []
+    found: list[tuple[str, float, float, float, float]] = []
     for _ in range(_MOST_STEPS):
         if not waiting or len(found) >= most:
             break
         _, path, direct = heapq.heappop(waiting)
-        own = inverse[np.ix_(path, path)]
+        from_path = inverse[list(path)].astype(float, copy=False)
+        own = from_path[:, list(path)]
         multiplier = float(np.linalg.det(own))
         if path[-1] == destination:
             total = direct * multiplier
@@ -49,9 +50,7 @@ def structural_paths(
             continue
         onward = np.setdiff1d(np.flatnonzero(shares[:, path[-1]]), path)
         # The multiplier from each next account to the destination, with the path's accounts shut.
-        detour = inverse[destination, list(path)] @ np.linalg.solve(
-            own, inverse[np.ix_(path, onward)]
-        )
+        detour = inverse[destination, list(path)] @ np.linalg.solve(own, from_path[:, onward])
         directs = direct * shares[onward, path[-1]]
         promise = np.abs(directs * multiplier * (inverse[destination, onward] - detour))
         for k in np.flatnonzero(promise > max(least, 1e-15 * abs(whole))):

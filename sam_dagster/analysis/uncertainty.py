@@ -167,7 +167,8 @@ def draw_intervals(
     solved = {draw: outcome for draw, outcome in enumerate(outcomes) if outcome is not None}
     if len(solved) < 2:
         raise DataError(
-            f"{spec.draws - len(solved)} of {spec.draws} draws have no solution. Lower the standard errors."
+            f"{spec.draws - len(solved)} of {spec.draws} draws have no "
+            "solution. Lower the standard errors."
         )
     drawn = [np.array(part) for part in zip(*solved.values(), strict=True)]
 

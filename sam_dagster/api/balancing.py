@@ -169,7 +169,7 @@ def update(
     solver: str = "auto",
     relax: bool = False,
 ) -> Result:
-    """The table nearest to `table`, scaled to the new level, that has these row and column totals."""
+    """The table with these totals that is nearest to `table`, once scaled to the new level."""
     spec = validate(Balancing, {"method": method, "solver": solver})
     (row_labels, column_labels), index, heading = labels_of(table), table.index, table.columns
     totals = (

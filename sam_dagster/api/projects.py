@@ -61,10 +61,12 @@ class Build:
 
 def build(folder: PathLike, *, force: bool = False) -> Build:
     """Make what is stale, here and in the projects whose SAM this one reads."""
+    builds = []
     for outcome in build_all([Path(folder)], force):
         if isinstance(outcome, SamError):
             raise outcome
-    return outcome
+        builds.append(outcome)
+    return builds[-1]
 
 
 def build_all(folders: Sequence[Path], force: bool) -> Iterator[Build | SamError]:
@@ -142,7 +144,7 @@ def explain(folder: PathLike, row: str, column: str) -> dict[str, Any]:
 
 
 def definitions(*folders: PathLike) -> "Definitions":
-    """The projects' assets, checks, jobs, sensors and schedules, for a code location of your own."""
+    """The projects' assets, jobs, sensors and schedules, for a code location of your own."""
     from sam_dagster.orchestration import definitions as factory
 
     return factory.definitions(with_upstream(map(Path, folders)))

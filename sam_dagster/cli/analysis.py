@@ -136,7 +136,8 @@ def multipliers(
     if sam.relative_gaps.max() > 1e-3:
         remark(
             [
-                f"The SAM does not balance (largest gap {amount(sam.max_gap)}). Shares are of column totals."
+                f"The SAM does not balance (largest gap {amount(sam.max_gap)}). "
+                "Shares are of column totals."
             ]
         )
     tables = multiplier_tables(
@@ -225,7 +226,8 @@ def uncertainty(
         print_json(vars(found))
         return
     say(
-        f"{amount(100 * found.level)}% intervals from {found.draws:,} draws, of which {found.failed:,} had no solution."
+        f"{amount(100 * found.level)}% intervals from {found.draws:,} draws, "
+        f"of which {found.failed:,} had no solution."
     )
     if not asked.spec.reliability:
         say("No reliabilities were given, so every cell has a standard error of 25%.")

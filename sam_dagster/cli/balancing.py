@@ -200,11 +200,13 @@ def _deliver(
         say("The matrix already meets everything, so nothing moved.")
     else:
         say(
-            f"Solved by {result.method} in {counted(result.iterations, 'iteration')} of {result.solver}: objective {amount(result.objective)}."
+            f"Solved by {result.method} in {counted(result.iterations, 'iteration')} of "
+            f"{result.solver}: objective {amount(result.objective)}."
         )
     if gaps:
         say(
-            f"The largest gap was {amount(table.max_gap, 4)}, and is now {amount(cells.max_gap, 2)}."
+            f"The largest gap was {amount(table.max_gap, 4)}, and "
+            f"is now {amount(cells.max_gap, 2)}."
         )
     say(*result.notes)
     strained = constraints[constraints["strain"] > 1e-3]

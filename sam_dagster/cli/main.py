@@ -1,5 +1,6 @@
 """The samd command. Commands import what they need when they run, so that --help is instant."""
 
+import gc
 import logging
 import sys
 from collections.abc import Sequence
@@ -73,4 +74,8 @@ def main() -> None:
         # A console or file in a legacy code page cannot take every label.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    sys.exit(run(sys.argv[1:]))
+    # The libraries create millions of lasting objects, which the collector would walk repeatedly.
+    gc.set_threshold(200_000, 50, 50)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

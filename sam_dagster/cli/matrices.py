@@ -66,13 +66,15 @@ def _print_audit(found: "Audit", sam: "Matrix") -> None:
     from sam_dagster.files.totals import rounding_unit
 
     say(
-        f"{counted(found.accounts, 'account')}, {counted(found.nonzero, 'non-zero cell')}, grand total {amount(found.total, 10)}"
+        f"{counted(found.accounts, 'account')}, {counted(found.nonzero, 'non-zero cell')}, "
+        f"grand total {amount(found.total, 10)}"
     )
     if found.balanced:
         say(f"It balances. The largest gap is {amount(found.max_gap, 2)}.")
     else:
         say(
-            f"It does not balance: the largest gap is {amount(found.max_gap)}, and {len(found.gaps):,} of the accounts are out."
+            f"It does not balance: the largest gap is {amount(found.max_gap)}, and "
+            f"{len(found.gaps):,} of the accounts are out."
         )
         if found.max_gap <= rounding_unit(sam.values) * (2 * found.accounts) ** 0.5:
             say("Rounding of the cells could explain gaps of this size. samd balance removes them.")
@@ -118,13 +120,17 @@ def diff(
         say("The cells are the same.")
     else:
         say(
-            f"{counted(len(found.cells), 'cell')} of difference, {amount(100 * errors['distance'], 3)}% of the second's value; at most {amount(found.cells['change'].abs().max())}."
+            f"{counted(len(found.cells), 'cell')} of difference, "
+            f"{amount(100 * errors['distance'], 3)}% of the second's value; at most "
+            f"{amount(found.cells['change'].abs().max())}."
         )
         say(
-            f"Flows: RMSE {amount(errors['rmse'], 5)}, mean absolute error {amount(errors['mae'], 5)}"
+            f"Flows: RMSE {amount(errors['rmse'], 5)}, mean absolute "
+            f"error {amount(errors['mae'], 5)}"
         )
         say(
-            f"Coefficients: RMSE {amount(errors['coefficient_rmse'], 3)}, mean absolute error {amount(errors['coefficient_mae'], 3)}"
+            f"Coefficients: RMSE {amount(errors['coefficient_rmse'], 3)}, mean absolute "
+            f"error {amount(errors['coefficient_mae'], 3)}"
         )
     for path, lone in ((first, found.only_in_first), (second, found.only_in_second)):
         if lone:
@@ -150,7 +156,8 @@ def _write(
         )
     else:
         say(
-            f"Wrote {path}: {counted(len(sam.rows), 'account')}, largest gap {amount(sam.max_gap, 3)}."
+            f"Wrote {path}: {counted(len(sam.rows), 'account')}, "
+            f"largest gap {amount(sam.max_gap, 3)}."
         )
 
 

@@ -1,5 +1,6 @@
 """Commands on project folders."""
 
+import sys
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -90,7 +91,10 @@ def _summarise(done: "Build") -> None:
     for name, record in records.items():
         facts = record.facts
         if "solver" in facts:
-            gaps = f"largest gap {amount(facts['largest gap before'], 4)} before, {amount(facts['largest gap'], 4)} after"
+            gaps = (
+                f"largest gap {amount(facts['largest gap before'], 4)} before, "
+                f"{amount(facts['largest gap'], 4)} after"
+            )
             say(f"  Balance   {name}: {gaps}")
     for name, record in records.items():
         say(*(f"  Note      {name}: {note}" for note in record.facts.get("notes", ())))
@@ -184,7 +188,10 @@ def history(folder: Path, since: int | None, as_json: bool) -> None:
         causes = f", because of {listing(answer['causes'])}" if answer["causes"] else ""
         say(
             "",
-            f"Since build {answer['since']}, {counted(answer['cells_changed'], 'cell')} changed, by {amount(100 * answer['distance'], 3)}% of the SAM{causes}.",
+            (
+                f"Since build {answer['since']}, {counted(answer['cells_changed'], 'cell')} "
+                f"changed, by {amount(100 * answer['distance'], 3)}% of the SAM{causes}."
+            ),
         )
         print_table("Source figures that changed", pd.DataFrame(answer["figures"]))
         print_table("Cells that changed most", pd.DataFrame(answer["cells"]))
@@ -214,7 +221,7 @@ def ui(folders: tuple[Path, ...], port: int, no_browser: bool) -> None:
 
     def ready(address: str) -> None:
         say(f"Serving {counted(len(recipes), 'project')} at {address}. Press Ctrl-C to stop.")
-        if not no_browser and click.get_text_stream("stdout").isatty():
+        if not no_browser and sys.stdout.isatty():
             click.launch(f"{address}/asset-groups")
 
     say("Starting Dagster...")

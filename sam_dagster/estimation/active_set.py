@@ -10,14 +10,16 @@ from sam_dagster.model.arrays import Floats
 _MOST_STEPS, _MOST_SETBACKS = 30, 4
 _GIVE = 1e-7
 """A pinned sum gives this much, so that pins which contradict each other sort themselves out."""
-_LOOSE = 1e12
+_LOOSE = 1e20
 """A free sum with no cost gives this much, which takes its row's price to zero."""
 
 
 class ActiveSet(Iteration):
     def __init__(self, programme: Programme, solver: StepSolver) -> None:
         super().__init__(programme, solver, room=1e-3)
-        measured = np.concatenate([np.zeros(programme.first, bool), programme.constraints.error > 0])
+        measured = np.concatenate(
+            [np.zeros(programme.first, bool), programme.constraints.error > 0]
+        )
         self.costless = np.concatenate([np.zeros(self.cells, bool), ~programme.exact & ~measured])
         # The cost rises steeply towards a method's own limit, so that is approached, never touched.
         self.steep = [np.concatenate([side, measured]) for side in programme.at_own_limits]
@@ -27,10 +29,10 @@ class ActiveSet(Iteration):
     def run(self) -> Solution:
         best, setbacks, cells = np.inf, 0, self.cells
         for iteration in range(_MOST_STEPS):
-            forces = self.forces()
-            self.pin[self.pin * forces > 0] = 0
+            self.pin[self.pin * self.forces() > 0] = 0
             moving = self.free & (self.pin == 0)
-            dual = forces * moving
+            self.prices[(moving & self.costless)[cells:]] = 0.0
+            dual = self.forces() * moving
             error = self.error(iteration, dual)
             if error < 1:
                 return self.solution(iteration)

@@ -16,7 +16,9 @@ class Barrier(Iteration):
 
     def __init__(self, programme: Programme, solver: StepSolver) -> None:
         super().__init__(programme, solver, room=0.1)
-        low, high = (np.flatnonzero(self.free & np.isfinite(end)) for end in (self.lower, self.upper))
+        low, high = (
+            np.flatnonzero(self.free & np.isfinite(end)) for end in (self.lower, self.upper)
+        )
         self.side = np.concatenate([low, high])
         self.sign = np.repeat([1.0, -1.0], [len(low), len(high)])
         bound = np.concatenate([self.lower[low], self.upper[high]])
@@ -43,7 +45,9 @@ class Barrier(Iteration):
 
     def _step(self, dual: Floats) -> float:
         push, stiffness = self.pressure * self.side_weight / self.gaps, self.side_prices / self.gaps
-        inverse = np.where(self.free, 1 / (self.point.curvature + self._on_unknowns(stiffness)), 0.0)
+        inverse = np.where(
+            self.free, 1 / (self.point.curvature + self._on_unknowns(stiffness)), 0.0
+        )
         barrier_slope = -self._on_unknowns(self.sign * push)
         step, price_step, bend = self.direction(inverse, dual + barrier_slope)
         gap_step = self.sign * step[self.side]
@@ -56,7 +60,9 @@ class Barrier(Iteration):
         wanted = self.side_prices + length * (push - self.side_prices - stiffness * gap_step)
         self.gaps = self.gaps + length * gap_step
         central = self.pressure * self.side_weight / self.gaps
-        self.side_prices = np.clip(wanted, np.minimum(central, self.side_prices) / 10, central * 1e10)
+        self.side_prices = np.clip(
+            wanted, np.minimum(central, self.side_prices) / 10, central * 1e10
+        )
         if len(self.side):
             # The pressure falls fast after a long step, and hardly at all after a short one.
             mean = float(np.mean(self.gaps * self.side_prices / self.side_weight))
@@ -64,7 +70,9 @@ class Barrier(Iteration):
             self.pressure = min(self.pressure, max(factor * mean, _LAST_PRESSURE))
         return length
 
-    def _search(self, step: Floats, gap_step: Floats, length: float, slope: float, bend: float) -> float:
+    def _search(
+        self, step: Floats, gap_step: Floats, length: float, slope: float, bend: float
+    ) -> float:
         """Backtrack until cost, barrier and infeasibility together fall. Moves the point."""
         point = self.point
         infeasibility = float(np.abs(point.infeasibility).sum())
@@ -74,7 +82,12 @@ class Barrier(Iteration):
         for _ in range(30):
             trial = self.evaluate(point.unknowns + length * step)
             opening = float((self.side_weight * np.log1p(length * gap_step / self.gaps)).sum())
-            rise = trial.value - point.value - self.pressure * opening - length * penalty * infeasibility
+            rise = (
+                trial.value
+                - point.value
+                - self.pressure * opening
+                - length * penalty * infeasibility
+            )
             if rise <= 1e-4 * length * fall + noise:
                 self.point = trial
                 return length

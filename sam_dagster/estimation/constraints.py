@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sam_dagster.estimation.spec import Tolerance
 from sam_dagster.estimation.supports import Cost, Support
-from sam_dagster.model.arrays import Flags, Floats, Ints, last_digit
+from sam_dagster.model.arrays import Flags, Floats, Index, Ints, last_digit
 from sam_dagster.model.schema import margin_around
 
 Sparse = Any
@@ -99,15 +99,15 @@ class Constraints:
         arrays: dict[str, Any] = {name: getattr(self, name)[kept] for name in _PER_ROW}
         return replace(self, weights=self.weights[kept], **arrays)
 
-    def family_of(self, row: int) -> Family:
-        return self.families[self.family[row]]
+    def family_of(self, row: Index) -> Family:
+        return self.families[int(self.family[row])]
 
-    def name(self, row: int) -> str:
+    def name(self, row: Index) -> str:
         family = self.family_of(row)
         label = family.label(self.member[row]) if family.label else ""
         return f"{family.name} [{label}]" if label else family.name
 
-    def cited(self, row: int) -> str:
+    def cited(self, row: Index) -> str:
         place = self.family_of(row).place
         return f"{self.name(row)} ({place})" if place else self.name(row)
 

@@ -157,7 +157,8 @@ def check_totals(
     known = set(labels)
     for label in (label for label in totals if label not in known and totals[label]):
         raise InputError(
-            f"{places.get(label, name)}: the table has no {side} '{label}'.{suggestion(label, labels)}"
+            f"{places.get(label, name)}: the table has no {side} "
+            f"'{label}'.{suggestion(label, labels)}"
         )
     if lacking := [label for label in labels if label not in totals]:
         raise InputError(

@@ -37,7 +37,7 @@ def find_dependencies(problem: Problem) -> Dependencies:
     if fixed.any():
         targets = targets - rows @ np.where(fixed, lower * prior, 0.0)
         rows = rows[:, ~fixed]
-    null = np.zeros((len(targets), 0))
+    null: Floats = np.zeros((len(targets), 0))
     if 0 < len(targets) <= _MOST_ROWS:
         with threads_for(len(targets)):
             null = _null_space(rows)

@@ -1,7 +1,7 @@
 """Whether any matrix fits, and if not, why. That is a linear question, whatever the objective.
 
-One elastic programme answers it all. Its prices point to a conflict, and dropping that conflict's members one at a time makes it
-irreducible.
+One elastic programme answers it all. Its prices point to a conflict, and dropping its members
+one at a time makes it irreducible.
 """
 
 from collections import Counter
@@ -96,7 +96,11 @@ class Diagnosis:
         rows, accounts = np.flatnonzero(chosen), self._linking_accounts()
         pressed = np.abs(self.linear.cell_prices()) > _NOISE
         shift = self.least_shift(chosen)
-        changes = [] if shift is None else describe_changes(self.constraints, shift, self.linear.cell_values())
+        changes = (
+            []
+            if shift is None
+            else describe_changes(self.constraints, shift, self.linear.cell_values())
+        )
         lines = [self._headline(len(rows), floor)]
         lines += [
             f"  {self.constraints.cited(row)}: {statement(self.constraints, row)}"
@@ -126,11 +130,13 @@ class Diagnosis:
         names = listing(prior.cell_name(cell) for cell in np.flatnonzero(pressed))
         if floor:
             return [
-                f"The cells that would vanish: {names}. If they are truly zero, remove them from the prior."
+                f"The cells that would vanish: {names}. If they are truly "
+                "zero, remove them from the prior."
             ]
         if not constraints.weights.nnz:
             return [
-                "Its cells are all zero in the prior, and zero cells stay zero. Give the prior a cell there."
+                "Its cells are all zero in the prior, and zero cells stay "
+                "zero. Give the prior a cell there."
             ]
         if totals := self._unequal_totals(rows):
             return [totals]

@@ -19,8 +19,12 @@ _LEAST_SHARE = 1e-3  # A cell that falls further is left to the general solver, 
 def balance_by_one_solve(problem: Problem) -> Floats | None:
     """The checked solution, or None where this short cut does not apply."""
     prior, count = problem.prior, len(problem.prior.rows)
-    plain = problem.standard_errors is None and problem.held is None and not len(problem.constraints)
-    if not (plain and problem.method == "least_squares" and problem.balance and count <= _MOST_ACCOUNTS):
+    plain = (
+        problem.standard_errors is None and problem.held is None and not len(problem.constraints)
+    )
+    if not (
+        plain and problem.method == "least_squares" and problem.balance and count <= _MOST_ACCOUNTS
+    ):
         return None
     if prior.relative_gaps.max() <= 1e-12:
         return None

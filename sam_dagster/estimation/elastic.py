@@ -21,8 +21,14 @@ class ElasticProgramme:
     """The rows are the constraints, then balance, then any limits on multiplicative errors."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, constraints, self.count = problem, problem.constraints, len(problem.constraints)
-        supports = problem.coefficient_limits(np.flatnonzero(problem.on_coefficient & (problem.method == "errors")))
+        self.problem, constraints, self.count = (
+            problem,
+            problem.constraints,
+            len(problem.constraints),
+        )
+        supports = problem.coefficient_limits(
+            np.flatnonzero(problem.on_coefficient & (problem.method == "errors"))
+        )
         weights = sparse.vstack([constraints.weights, problem.balance_rows, supports], "csr")
         rows, self.size = scaled_rows(weights, problem.prior.values * problem.level, 1.0)
         self.columns, (lower, upper) = rows.tocsc(), constraints.limits()
@@ -33,19 +39,25 @@ class ElasticProgramme:
         )
         own, none = np.arange(self.count), np.zeros(2 * self.count)
         miss = selection(own, own, np.ones(self.count), (len(self.size), self.count))
-        self.linear = LinearProgramme(sparse.hstack([-miss, miss]), self.row_limits, (none, none), none)
+        self.linear = LinearProgramme(
+            sparse.hstack([-miss, miss]), self.row_limits, (none, none), none
+        )
         self.taken: Ints = np.zeros(0, int)
         self.least, self.most = (side / problem.level for side in problem.cell_limits())
         self.floors = self.least
         bounded = np.isfinite(self.most[~problem.fixed]).any()
-        self._take(np.arange(len(problem)) if len(problem) <= ALL_AT_ONCE or bounded else self._backbone())
+        self._take(
+            np.arange(len(problem)) if len(problem) <= ALL_AT_ONCE or bounded else self._backbone()
+        )
 
     def _backbone(self) -> Ints:
         """The largest cells, and trees by which every account reaches the first and is reached."""
         prior, free = self.problem.prior, np.flatnonzero(~self.problem.fixed)
         cells = [self._largest(2)]
         for tails, heads in (prior.mirrored(), prior.mirrored()[::-1]) if len(free) else ():
-            links = sparse.csr_array((np.ones(len(free)), (tails[free], heads[free])), (len(prior.rows),) * 2)
+            links = sparse.csr_array(
+                (np.ones(len(free)), (tails[free], heads[free])), (len(prior.rows),) * 2
+            )
             parent = breadth_first_order(links, tails[free[0]])[1]
             cells.append(free[parent[heads[free]] == tails[free]])
         return np.concatenate(cells)
@@ -55,14 +67,18 @@ class ElasticProgramme:
         prior, chosen = self.problem.prior, []
         for side in prior.mirrored():
             order = np.lexsort([-np.abs(prior.values) * ~self.problem.fixed, side])
-            chosen.append(order[np.arange(len(order)) - np.searchsorted(side[order], side[order]) < each])
+            chosen.append(
+                order[np.arange(len(order)) - np.searchsorted(side[order], side[order]) < each]
+            )
         return np.concatenate(chosen)
 
     def _take(self, cells: Ints) -> bool:
         """The unknown of a cell is how far it lies above its floor."""
         cells = np.setdiff1d(cells, self.taken)
         zeros = np.zeros(len(cells))
-        self.linear.add_columns(self.columns[:, cells], (zeros, (self.most - self.floors)[cells]), zeros)
+        self.linear.add_columns(
+            self.columns[:, cells], (zeros, (self.most - self.floors)[cells]), zeros
+        )
         self.taken = np.concatenate([self.taken, cells])
         return len(cells) > 0
 
@@ -71,7 +87,9 @@ class ElasticProgramme:
         self.floors = np.maximum(self.least, np.minimum(floor, self.most))
         at_floors = self.columns @ self.floors
         self.linear.set_row_limits(self.row_limits[0] - at_floors, self.row_limits[1] - at_floors)
-        most = np.concatenate([np.tile(reach / self.size[: self.count], 2), (self.most - self.floors)[self.taken]])
+        most = np.concatenate(
+            [np.tile(reach / self.size[: self.count], 2), (self.most - self.floors)[self.taken]]
+        )
         self.linear.set_limits(np.arange(len(most)), np.zeros(len(most)), most)
         self.linear.set_cost(np.arange(2 * self.count), np.tile(cost, 2))
         each = 2

@@ -96,7 +96,8 @@ def _cells_that_stay(problem: Problem, relax: bool, notes: list[str]) -> Flags:
             dropped[np.flatnonzero(kept)[one_way]] = True
             total = amount(float(np.abs(problem.prior.values[dropped]).sum()))
             notes.append(
-                f"Relaxed: dropped {names(dropped)}, worth {total}, which no payment leads back from."
+                f"Relaxed: dropped {names(dropped)}, worth {total}, "
+                "which no payment leads back from."
             )
             kept &= ~dropped
     if not kept.any():
@@ -107,7 +108,8 @@ def _cells_that_stay(problem: Problem, relax: bool, notes: list[str]) -> Flags:
 class _Search:
     def __init__(self, problem: Problem, solver: str, relax: bool, notes: list[str]) -> None:
         self.original, self.solver, self.relax, self.notes = problem, solver, relax, notes
-        self.absorbed, self.relaxed = np.zeros((2, len(problem.constraints)))
+        self.absorbed: Floats = np.zeros(len(problem.constraints))
+        self.relaxed: Floats = np.zeros(len(problem.constraints))
 
     @property
     def problem(self) -> Problem:

@@ -1,6 +1,6 @@
 """Linear programmes, through HiGHS."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -26,7 +26,7 @@ class LinearProgramme:
         import highspy
 
         self.status = highspy.HighsModelStatus
-        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self.highs = cast(Any, highspy).Highs()
         options = {
             "output_flag": False,
             "primal_feasibility_tolerance": 1e-10,

@@ -132,7 +132,7 @@ class _Model:
         slope = self.goal.cost(change / totals)[1] / totals
         by_total = -self.goal.column_sums(slope * change / totals)
         by_sum = self.programme.row_cost(sums)[1][self.measured]
-        return self.scale * np.concatenate([slope, by_total, by_sum]) / self.unit
+        return np.asarray(self.scale * np.concatenate([slope, by_total, by_sum]) / self.unit)
 
     def constraints(self, unknowns: Floats) -> Floats:
         return np.asarray(self.row_product @ unknowns)
@@ -157,7 +157,7 @@ class _Model:
             (-(curvature * r + slope) / totals**2)[self.coupled],
         ]
         units = self.unit[self.pattern[0]] * self.unit[self.pattern[1]]
-        return factor * self.scale * np.concatenate(entries) / units
+        return np.asarray(factor * self.scale * np.concatenate(entries) / units)
 
     def intermediate(
         self, mode: int, iteration: int, value: float, miss: float, *rest: Any

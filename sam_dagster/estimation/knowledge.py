@@ -102,10 +102,7 @@ def _macro_controls(
     if spec.table:
         if spec.table not in data.tables or len(data.tables[spec.table].keys) != 2:
             raise InputError(f"'{spec.table}' is not a source with rows and columns.")
-        table = data.tables[spec.table]
-        macro = Matrix.of_cells(
-            table.labels[0], table.labels[1], table.codes[:, 0], table.codes[:, 1], table.values
-        )
+        macro = data.tables[spec.table].matrix()
     if macro is None:
         raise InputError(
             "There is no macro SAM to hold the cells to. Name its source with 'table'."
@@ -263,7 +260,8 @@ class _Compiler:
         for row in np.flatnonzero(rows.lower > rows.upper)[:1]:
             raise InputError(
                 f"{rows.name(row)} has a lower bound, {amount(rows.lower[row])}, above its upper "
-                f"bound, {amount(rows.upper[row])}. For negative cells, use 'within' or 'gross: true'."
+                f"bound, {amount(rows.upper[row])}. For negative "
+                "cells, use 'within' or 'gross: true'."
             )
         return self._needed(
             replace(rows, lower=rows.lower - left.constant, upper=rows.upper - left.constant)

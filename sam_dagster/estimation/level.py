@@ -76,7 +76,7 @@ def level_is_given(problem: Problem) -> bool:
 
 
 def nearest_level(problem: Problem, values: Floats) -> Floats:
-    """Where bands leave the level open, scale towards the prior's grand total as far as they allow."""
+    """Where bands leave the level open, scale as near to the prior's grand total as allowed."""
     constraints = problem.constraints
     if not problem.on_coefficient.any() or constraints.exact.all():
         return values

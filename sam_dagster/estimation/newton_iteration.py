@@ -83,7 +83,9 @@ class Iteration:
         Each is relative to its own terms, so that small cells count as much as large ones.
         """
         point, prices = self.point, np.abs(self.prices)
-        priced = np.concatenate([self.solver.transposed_sizes @ prices, prices + self.weight[self.cells :]])
+        priced = np.concatenate(
+            [self.solver.transposed_sizes @ prices, prices + self.weight[self.cells :]]
+        )
         reach = point.curvature * np.abs(point.unknowns) + priced + terms
         size = self.solver.sizes @ point.unknowns[: self.cells] + 1e-300
         self.infeasibility = float((np.abs(point.infeasibility) / size).max(initial=0.0))
@@ -96,7 +98,9 @@ class Iteration:
         return max(optimality / _OPTIMALITY, self.infeasibility / _FEASIBILITY)
 
     def solution(self, iterations: int) -> Solution:
-        return Solution(self.point.unknowns[: self.cells], -self.prices / self.programme.size, iterations)
+        return Solution(
+            self.point.unknowns[: self.cells], -self.prices / self.programme.size, iterations
+        )
 
     def direction(self, inverse: Floats, dual: Floats) -> tuple[Floats, Floats, float]:
         """The steps of unknowns and prices, and the curvature along them.
@@ -123,7 +127,9 @@ class Iteration:
             bend = float((step**2 / (inverse + 1e-300)).sum())
             if objective.columns:
                 moved = objective.column_sums(objective.share * change)
-                bend += float(moved @ (2 * objective.column_sums(coupling * change) + totals * moved))
+                bend += float(
+                    moved @ (2 * objective.column_sums(coupling * change) + totals * moved)
+                )
             if bend >= 0 or not exactness or self.infeasibility > 1e-9:
                 return step, prices, max(bend, 0.0)
             self.solver.factors = None

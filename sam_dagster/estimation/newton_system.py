@@ -54,7 +54,9 @@ class StepSolver:
         self.rows, self.transposed, self.objective = rows, rows.T.tocsr(), objective
         self.entry_row = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
         # A cell with no column total has no weight by column, so any column will do for it.
-        self.entry_column = np.minimum(objective.column, max(objective.columns - 1, 0))[rows.indices]
+        self.entry_column = np.minimum(objective.column, max(objective.columns - 1, 0))[
+            rows.indices
+        ]
         self.sizes = self.with_entries(np.abs(rows.data))
         self.squares, self.transposed_sizes = self.with_entries(rows.data**2), self.sizes.T
         self.transposed_squares = self.squares.T
@@ -91,7 +93,11 @@ class StepSolver:
     def dense_by_column(self, weights: Floats, place: Ints) -> Floats:
         """The same as a dense array in BLAS's order, with column j at `place[j]`."""
         height = self.rows.shape[0]
-        flat = sums(place[self.entry_column] * height + self.entry_row, self.entries(weights), height * len(place))
+        flat = sums(
+            place[self.entry_column] * height + self.entry_row,
+            self.entries(weights),
+            height * len(place),
+        )
         return flat.reshape(len(place), height).T
 
 
@@ -148,9 +154,8 @@ class _System:
         if not self.count:
             return np.asarray(np.sqrt(row_scale))
         felt = self.objective.column_sums(self.pull * (self.solver.transposed_squares @ row_scale))
-        return np.sqrt(
-            np.concatenate([1 / (np.abs(self.diagonal) + np.abs(felt) + 1e-30), row_scale])
-        )
+        total_scale = 1 / (np.abs(self.diagonal) + np.abs(felt) + 1e-30)
+        return np.asarray(np.sqrt(np.concatenate([total_scale, row_scale])))
 
     def factorise(self) -> Solve:
         if not len(self.scale):
@@ -166,9 +171,12 @@ class _System:
         M vanishes at the prior. Its entries are kept from zero here, and GMRES undoes that.
         """
         count, scale = self.count, self.scale
-        row_scale = scale[count:]
-        matrix = gram.toarray().T
-        matrix[np.diag_indices_from(matrix)] += self.curvature.slack + _DAMPING / row_scale**2
+        row_scale, slack = scale[count:], self.curvature.slack
+        # A row whose sum gives way freely has no price, and stays out of the matrix.
+        tight = np.flatnonzero(slack * row_scale**2 < 1 - 1e-13)
+        chosen = tight if len(tight) < len(slack) else slice(None)
+        matrix = np.asfortranarray(gram.toarray()[chosen][:, chosen].T)
+        matrix[np.diag_indices_from(matrix)] += (slack + _DAMPING / row_scale**2)[chosen]
         pivot = np.zeros(0)
         if count:
             least = _LEAST_PIVOT / scale[:count] ** 2
@@ -176,17 +184,23 @@ class _System:
             solver, everyone = self.solver, np.arange(count)
             # With the negative pivots first, each sign is one stretch of columns.
             place, negatives = np.argsort(np.argsort(pivot > 0, kind="stable")), (pivot < 0).sum()
-            pull = solver.dense_by_column(self.pull * self.objective.spread(np.abs(pivot) ** -0.5), place)
+            pull = solver.dense_by_column(
+                self.pull * self.objective.spread(np.abs(pivot) ** -0.5), place
+            )[chosen]
             squares = (-1.0, pull[:, :negatives]), (1.0, pull[:, negatives:])
-            for sign, part in ((-1.0, solver.dense_by_column(self.project, everyone)), *squares):
+            for sign, part in (
+                (-1.0, solver.dense_by_column(self.project, everyone)[chosen]),
+                *squares,
+            ):
                 if part.size:
                     matrix = blas.dsyrk(sign, part, 1.0, matrix, lower=1, overwrite_c=1)
-        matrix *= row_scale
-        matrix *= row_scale[:, None]
-        if not len(row_scale):
-            return lambda right: right / pivot
-        work = 64 * len(matrix)
-        factors, order, singular = lapack.dsytrf(matrix, lower=1, lwork=work, overwrite_a=1)
+        matrix *= row_scale[chosen]
+        matrix *= row_scale[chosen, None]
+        factors, order, singular = matrix, np.zeros(0), 0
+        if len(tight):
+            factors, order, singular = lapack.dsytrf(
+                matrix, lower=1, lwork=64 * len(tight), overwrite_a=1
+            )
         # A 2×2 pivot has one eigenvalue of each sign. At a minimum the negatives match those of M.
         negative = (order < 0).sum() // 2 + (factors.diagonal()[order > 0] < 0).sum()
         if singular or negative < (pivot < 0).sum():
@@ -195,8 +209,15 @@ class _System:
         def solve(right: Floats) -> Floats:
             objective, solver, reduced = self.objective, self.solver, -right[count:]
             if count:
-                reduced = reduced + solver.rows @ (self.pull * objective.spread(right[:count] / pivot))
-            prices = row_scale * lapack.dsytrs(factors, order, row_scale * reduced, lower=1)[0]
+                reduced = reduced + solver.rows @ (
+                    self.pull * objective.spread(right[:count] / pivot)
+                )
+            prices = np.zeros(len(slack))
+            if len(tight):
+                prices[chosen] = lapack.dsytrs(
+                    factors, order, (row_scale * reduced)[chosen], lower=1
+                )[0]
+            prices *= row_scale
             if not count:
                 return np.asarray(prices)
             pulled = objective.column_sums(self.pull * (solver.transposed @ prices))
@@ -229,7 +250,9 @@ class _System:
         except RuntimeError:
             raise WrongCurvature from None
         scale = self.scale
-        return lambda right: scale * factors.solve(np.concatenate([scale * right, np.zeros(count)]))[:size]
+        return lambda right: (
+            scale * factors.solve(np.concatenate([scale * right, np.zeros(count)]))[:size]
+        )
 
 
 def _gmres(

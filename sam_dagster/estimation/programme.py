@@ -38,7 +38,11 @@ def scaled_rows(weights: Sparse, prior: Floats, level: float) -> tuple[Sparse, F
     size[lengths > 0] = level * np.add.reduceat(np.abs(data), weights.indptr[:-1][lengths > 0])
     data /= np.repeat(size, lengths)
     # Short indices make every product with these rows quicker.
-    indices = sparse.safely_cast_index_arrays(weights) if weights.nnz < 2**31 else (weights.indices, weights.indptr)
+    indices = (
+        sparse.safely_cast_index_arrays(weights)
+        if weights.nnz < 2**31
+        else (weights.indices, weights.indptr)
+    )
     return sparse.csr_array((data, *indices), weights.shape), size
 
 
@@ -81,7 +85,10 @@ class Programme:
         self.lower, self.upper, self.fixed = _with_room(*cell_bounds(problem), relative=True)
         self.row_lower, self.row_upper, self.exact = _with_room(low, high, relative=False)
         own_lower, own_upper = problem.cell_limits()
-        self.at_own_limits = self.lower <= own_lower, np.isfinite(own_upper) & (self.upper >= own_upper)
+        self.at_own_limits = (
+            self.lower <= own_lower,
+            np.isfinite(own_upper) & (self.upper >= own_upper),
+        )
         self.measured = bool(self.constraints.error.any())
         change = problem.level if start is None else start / problem.prior.values
         self.start = np.where(self.fixed, self.lower, change)

@@ -12,6 +12,7 @@ from sam_dagster.estimation.objectives import Objective
 from sam_dagster.estimation.problem import Problem
 from sam_dagster.estimation.programme import NoSolution, single_cell_rows
 from sam_dagster.estimation.supports import CELL_SUPPORT, Support
+from sam_dagster.model.arrays import Index
 
 _TINY = 1e-12  # Keeps the variables under a logarithm positive.
 
@@ -62,7 +63,7 @@ class _Writer:
         model.definitions = pyo.ConstraintList()
         model.weights = pyo.VarList(bounds=(_TINY, 1))
 
-    def sum(self, weights: Any, row: int) -> Any:
+    def sum(self, weights: Any, row: Index) -> Any:
         entries = slice(weights.indptr[row], weights.indptr[row + 1])
         terms = zip(weights.data[entries].tolist(), weights.indices[entries], strict=True)
         return pyo.quicksum(weight * self.model.flow[self.cells[k]] for weight, k in terms)
@@ -78,7 +79,7 @@ class _Writer:
             sum(w * pyo.log(w / prior) for w, prior in zip(weights, support.weights, strict=True)),
         )
 
-    def add_known(self, row: int) -> Any:
+    def add_known(self, row: Index) -> Any:
         constraints, model = self.problem.constraints, self.model
         total, cost = self.sum(constraints.weights, row), 0.0
         lower, upper = float(constraints.lower[row]), float(constraints.upper[row])

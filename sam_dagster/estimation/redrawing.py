@@ -35,7 +35,10 @@ class Redrawing:
         return np.random.default_rng([self.seed, draw]).standard_normal(count)
 
     def drawn(self, draw: int) -> Problem:
-        """Cells are log-normal around the prior. Measured targets move by their support's spread."""
+        """Cells are log-normal around the prior.
+
+        Measured targets move by their support's spread.
+        """
         problem, noise = self.problem, self.noise(draw)
         values = problem.prior.values * np.exp(self.spread * noise[: len(problem)])
         shift = np.zeros(len(problem.constraints))
@@ -53,7 +56,9 @@ class Redrawing:
         """The draw's balanced cells; NaN if it has no solution."""
         problem = self.drawn(draw)
         try:
-            return solve(problem, "newton", self.dependencies, self.start, self.level_is_given).values
+            return solve(
+                problem, "newton", self.dependencies, self.start, self.level_is_given
+            ).values
         except NoSolution:
             try:
                 return estimate(problem).values

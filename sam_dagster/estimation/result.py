@@ -38,7 +38,10 @@ class Result:
         return self._estimate.problem.prior.with_values(self._estimate.values)
 
     def __repr__(self) -> str:
-        return f"<Result of {self.method}: objective {self.objective:.6g}, {self.iterations} iterations of {self.solver}>"
+        return (
+            f"<Result of {self.method}: objective {self.objective:.6g}, "
+            f"{self.iterations} iterations of {self.solver}>"
+        )
 
     @cached_property
     def matrix(self) -> pd.DataFrame:
@@ -171,7 +174,7 @@ def compare(estimate: Matrix, reference: Matrix, mirror: bool = True) -> dict[st
         return Matrix.of_cells(labels, labels, i, j, size / sums(j, size, len(labels))[j])
 
     def errors(first: Matrix, second: Matrix) -> Floats:
-        return np.abs(changes(first, second)["change"].to_numpy())
+        return np.asarray(changes(first, second)["change"].abs())
 
     flows, shares = (
         errors(estimate, reference),

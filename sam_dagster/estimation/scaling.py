@@ -27,7 +27,9 @@ def scale_to_totals(prior: Any, rows: Floats, columns: Floats) -> tuple[Floats, 
         else:
             prior, negative = np.maximum(prior, 0), sparse.csr_array(np.maximum(-prior, 0))
     flipped = None if negative is None else negative.T.tocsr()
-    r, s, earlier = np.ones(len(rows)), np.ones(len(columns)), np.inf
+    r: Floats = np.ones(len(rows))
+    s: Floats = np.ones(len(columns))
+    earlier = np.inf
     with np.errstate(all="ignore"):
         for sweep in range(_MOST_SWEEPS):
             plus, minus = prior @ s, 0.0 if negative is None else negative @ (1 / s)

@@ -33,19 +33,30 @@ class Solved:
     iterations: int
 
 
-def solve(problem: Problem, solver: str, found: Dependencies, start: Floats | None = None, level_is_given: bool = False) -> Solved:
+def solve(
+    problem: Problem,
+    solver: str,
+    found: Dependencies,
+    start: Floats | None = None,
+    level_is_given: bool = False,
+) -> Solved:
     """`start` are cells to begin from, such as the solution for a similar prior."""
     if problem.method == "least_absolute":
         solver, solution = "highs", solve_least_absolute(problem)
     else:
         solution = _solve_within_supports(problem, solver, found, start)
-    values = solution.change * problem.prior.values
+    values: Floats = solution.change * problem.prior.values
     if not level_is_given:
         values = nearest_level(problem, values)
     if not problem.is_met_by(values):
         raise NoSolution(f"the matrix from {solver} misses a constraint")
     size = abs(problem.constraints.weights) @ np.abs(values)
-    return Solved(values, share_prices(solution.prices, size, found), solver.partition(",")[0], solution.iterations)
+    return Solved(
+        values,
+        share_prices(solution.prices, size, found),
+        solver.partition(",")[0],
+        solution.iterations,
+    )
 
 
 def _solve_within_supports(
@@ -75,7 +86,9 @@ def _first_rows(problem: Problem, found: Dependencies, start: Floats | None) -> 
         values = problem.prior.values * problem.level if start is None else start
         excess = problem.excess(values)
         near = inequality & (excess > -_NEAR)
-        awake |= bands | (near if near.sum() <= 2 * len(problem.prior.rows) else inequality & (excess > 0))
+        awake |= bands | (
+            near if near.sum() <= 2 * len(problem.prior.rows) else inequality & (excess > 0)
+        )
     return awake & (np.diff(constraints.weights.indptr) > 0), inequality
 
 

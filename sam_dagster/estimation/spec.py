@@ -105,7 +105,7 @@ class MacroControls(Tolerance):
 
     table: Word | None = None
     """The source that holds the macro SAM. A project's own macro SAM unless given."""
-    excepted: list[Block] = Field([], alias="except")
+    excepted: list[Block] = Field(default=[], alias="except")
     """Macro cells left free."""
 
     @classmethod
@@ -139,10 +139,10 @@ class Balancing(Spec):
     balance: bool | None = None
     """Whether each account's receipts must equal its outlays."""
     macro: MacroControls | None = None
-    constraints: Annotated[list[Constraint], BeforeValidator(listed)] = Field([])
+    constraints: Annotated[list[Constraint], BeforeValidator(listed)] = Field(default=[])
     controls: Word | None = None
     """A file with a controls table."""
-    reliability: Annotated[list[Reliability], BeforeValidator(listed)] = Field([])
+    reliability: Annotated[list[Reliability], BeforeValidator(listed)] = Field(default=[])
     multiplicative: Selector | None = None
     """For `errors`: the columns whose errors multiply coefficients, not add to flows."""
     relax: bool = False

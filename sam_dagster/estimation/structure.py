@@ -59,6 +59,9 @@ def one_way_error(prior: Matrix, cells: Flags) -> InfeasibleError:
         "No matrix with these non-zero cells can balance.",
         *lines[:12],
         f"Balance would need {counted(int(cells.sum()), 'cell')} at zero: {named}.{negatives}",
-        "Add the missing payments to the prior, or use --relax ('relax: true') to drop these cells.",
+        (
+            "Add the missing payments to the prior, or use --relax "
+            "('relax: true') to drop these cells."
+        ),
     ]
     return InfeasibleError("\n".join(message), accounts=accounts)

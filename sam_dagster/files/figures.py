@@ -88,7 +88,7 @@ def _default_values(body: Body, key_columns: list[int]) -> list[int]:
 
 def _refuse_bad_keys(body: Body, columns: list[int], codes: Ints, lines: Flags) -> None:
     rows, grid = body.rows[lines], body.grid
-    for line, k in np.argwhere(grid.codes[np.ix_(rows, columns)] == 0)[:1]:
+    for line, k in np.argwhere(grid.codes[np.ix_(rows, np.array(columns))] == 0)[:1]:
         raise InputError(f"{grid.place(rows[line], columns[k])}: the label is missing. Fill it in.")
     for line in np.flatnonzero(pd.DataFrame(codes[lines]).duplicated())[:1]:
         first = rows[(codes[lines] == codes[lines][line]).all(axis=1)][0]
@@ -166,7 +166,9 @@ def _dataset(document: dict[str, Any], name: str) -> Table:
     for key in keys:
         category = dimensions[key]["category"]
         index = category.get("index") or list(category["label"])
-        labels.append(tuple(sorted(index, key=index.get) if isinstance(index, dict) else index))
+        labels.append(
+            tuple(sorted(index, key=index.__getitem__) if isinstance(index, dict) else index)
+        )
     if list(map(len, labels)) != list(sizes):
         raise ValueError("its sizes disagree with its categories")
     given = document["value"]

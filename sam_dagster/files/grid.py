@@ -11,7 +11,7 @@ import numpy as np
 
 from sam_dagster.files.limits import MOST_ACCOUNTS, MOST_CELLS, MOST_COLUMNS, too_large
 from sam_dagster.files.numbers import Numbers, tidy
-from sam_dagster.model.arrays import Flags, Floats, Ints
+from sam_dagster.model.arrays import Flags, Floats, Index, Ints
 from sam_dagster.model.errors import InputError
 
 
@@ -89,7 +89,7 @@ class Grid:
     def name(self) -> str:
         return f"{self.file}, sheet '{self.sheet}'" if self.sheet else self.file
 
-    def place(self, row: int, column: int | None = None) -> str:
+    def place(self, row: Index, column: int | None = None) -> str:
         if column is None:
             return f"{self.name}, {'row' if self.sheet else 'line'} {row + 1}"
         address = f"{column_letters(column)}{row + 1}"
@@ -105,7 +105,7 @@ class Grid:
         content = self.contents[code]
         return content if isinstance(content, str) else repr(float(content)).removesuffix(".0")
 
-    def text(self, row: int, column: int) -> str:
+    def text(self, row: Index, column: Index) -> str:
         return self.label(self.codes[row, column])
 
     def within(self, top: int, left: int, bottom: int, right: int) -> Self:
@@ -121,7 +121,7 @@ class Grid:
     @property
     def is_word(self) -> Flags:
         """For each content: is it neither empty nor a number?"""
-        return self.readings.is_word
+        return np.asarray(self.readings.is_word)
 
     def numbers(self, rows: Ints, columns: Ints) -> tuple[Ints, Ints, Floats]:
         """The non-zero numbers in these rows and columns, by their position among them."""

@@ -103,7 +103,7 @@ def _read(body: Body, pair: tuple[int, int], options: ReadOptions, where: str) -
     receiver, payer = _direction(body, pair, options)
     column = _value_column(body, pair, options)
     values = grid.dense(lines, np.array([column]))[:, 0]
-    numbers, labels = _number_labels(grid, grid.codes[np.ix_(lines, [receiver, payer])].T)
+    numbers, labels = _number_labels(grid, grid.codes[np.ix_(lines, np.array([receiver, payer]))].T)
     total = np.array([is_total(label) for label in labels])
     for side, line in np.argwhere(
         ~total[numbers].any(axis=0) & (grid.codes[lines][:, [receiver, payer]].T == 0)

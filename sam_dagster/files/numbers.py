@@ -104,7 +104,8 @@ class Numbers:
         raise InputError(
             f"{place(code)}: '{self.contents[code]}' could be {self.by_mark['.'][code]:g} or "
             f"{self.by_mark[','][code]:g}, and no other cell shows the decimal mark. Give "
-            "--decimal point or --decimal comma (in a recipe, 'decimal: point' or 'decimal: comma')."
+            "--decimal point or --decimal comma (in a recipe, "
+            "'decimal: point' or 'decimal: comma')."
         )
 
     def _complaint(self, code: int, mark: str) -> str:

@@ -50,8 +50,8 @@ def find_matrix(content: bytes, name: str, options: ReadOptions) -> Reading:
         if other is not best and other.accounts > 2
     ]
     if options.payer in ("row", "rows") and "long form" not in reading.where:
-        cells, place = reading.matrix, reading.place
-        reading.matrix = Matrix.of_cells(cells.rows, cells.rows, cells.j, cells.i, cells.values)
+        read, place = reading.matrix, reading.place
+        reading.matrix = Matrix.of_cells(read.rows, read.rows, read.j, read.i, read.values)
         reading.place = lambda i, j: place(j, i)
     return reading
 
@@ -76,7 +76,7 @@ def read_any_matrix(path: Path, options: ReadOptions, unless_overlapping: bool =
         table = figures.table
         if len(table.keys) != 2 or len(table.labels[1]) < 2:
             raise
-    matrix = Matrix.of_cells(*table.labels, table.codes[:, 0], table.codes[:, 1], table.values)  # type: ignore[call-arg]
+    matrix = table.matrix()
 
     def place(i: int, j: int) -> str:
         return table.place(int(np.flatnonzero((table.codes == (i, j)).all(axis=1))[0]))

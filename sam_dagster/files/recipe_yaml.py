@@ -79,7 +79,7 @@ class _Builder:
         return text
 
     def section(self, node: yaml.MappingNode, place: str) -> Section:
-        section, inherited = Section(), {}
+        section, inherited = Section(), Section()
         section.place = place
         for key_node, value_node in node.value:
             key, value = self.build(key_node), self.build(value_node)

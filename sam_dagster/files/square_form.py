@@ -11,7 +11,7 @@ from sam_dagster.files.found import Candidate, Reading
 from sam_dagster.files.grid import Grid
 from sam_dagster.files.limits import check_accounts
 from sam_dagster.files.totals import agrees, is_check, is_total, rounding_unit
-from sam_dagster.model.arrays import Floats, Ints, sums
+from sam_dagster.model.arrays import Flags, Floats, Ints, sums
 from sam_dagster.model.errors import InputError, amount, suggestion
 from sam_dagster.model.matrix import Matrix
 
@@ -209,7 +209,7 @@ class _Margin:
         in_order = values[np.argsort(self.across)]
         return line < self.lines.min() and bool((np.diff(in_order) == 1).all())
 
-    def _sum(self, chosen: "np.ndarray[tuple[int], np.dtype[np.bool_]]") -> tuple[Floats, Floats]:
+    def _sum(self, chosen: Flags) -> tuple[Floats, Floats]:
         kept, size = chosen[self.own], len(self.lines)
         values = self.reading.matrix.values[kept]
         return sums(self.other[kept], values, size), sums(self.other[kept], values * 0 + 1, size)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,7 @@ def find_body(grid: Grid, headings: Sequence[str] = ()) -> Body:
     filled = grid.codes != 0
     counts = filled.sum(axis=1)
     header = _find_header(grid, counts, headings)
-    rows = header + 1 + np.flatnonzero(counts[header + 1 :])
+    rows: Ints = header + 1 + np.flatnonzero(counts[header + 1 :])
     if not len(rows):
         raise InputError(
             f"{grid.name}: there is no table here, with headings and lines under them."
@@ -115,7 +116,7 @@ def _find_header(grid: Grid, counts: Ints, headings: Sequence[str]) -> int:
     enough = widest if widest <= 2 else max(2, 0.6 * (widest - 1))
     wide = used[counts[used] >= enough]
     # A title that fills two cells is told from the headings by the empty line under it.
-    for row, following in zip(wide[:3], wide[1:4], strict=False):
+    for row, following in pairwise(wide[:4]):
         words = grid.is_word[grid.codes[following][grid.codes[following] != 0]].all()
         figures_later = not grid.is_word[grid.codes[wide[-1]][grid.codes[wide[-1]] != 0]].all()
         if not (
@@ -141,7 +142,7 @@ def _without_notes(grid: Grid, rows: Ints, counts: Ints, header: int) -> Ints:
 
 
 def read_accounts(content: bytes, name: str, sheet: str | None = None) -> Accounts:
-    """An accounts table: `account`, and any of `kind`, `macro_account`, `description`, groupings."""
+    """It has `account`, and any of `kind`, `macro_account`, `description` and groupings."""
     body = open_table(content, name, ReadOptions(sheet=sheet), ["account"])
     code_column, kind_column = body.column("account"), body.find("kind")
     seen: dict[str, int] = {}

@@ -89,11 +89,11 @@ def _special_cells(xml: bytes, zero_is_unknown: bool) -> Iterator[tuple[tuple[in
         if not address:
             continue
         at = parse_address(address[1].decode())
+        unknown = not value or (zero_is_unknown and value[1] == b"0")
         if b't="e"' in attributes:
             yield at, value[1].decode() if value else "#ERROR"
-        elif formula and b't="str"' not in attributes:
-            if not value or (zero_is_unknown and value[1] == b"0"):
-                yield at, Calculator.Pending(html.unescape(formula[1].decode()))
+        elif formula and b't="str"' not in attributes and unknown:
+            yield at, Calculator.Pending(html.unescape(formula[1].decode()))
 
 
 def _plain(cell: Any) -> str | float:

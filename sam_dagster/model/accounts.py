@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from sam_dagster.model.arrays import Flags, Ints
+from sam_dagster.model.arrays import Flags, Ints, Labels
 from sam_dagster.model.errors import InputError, listing, suggestion
 
 KINDS = (
@@ -104,7 +104,7 @@ class Accounts:
         known = (self._columns["kind"] != "").all()
         return bool(known and self.of_kind("activity").any() and self.of_kind("factor").any())
 
-    def column(self, name: str) -> "np.ndarray[tuple[int], np.dtype[np.object_]]":
+    def column(self, name: str) -> Labels:
         if name not in self._columns:
             raise InputError(
                 f"The accounts have no column '{name}'.{suggestion(name, self._columns)}"

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
+Labels = NDArray[np.object_]
+Index = int | np.integer[Any]
 
 
 def sums(groups: Ints, values: Floats, size: int) -> Floats:

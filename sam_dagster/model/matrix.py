@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from sam_dagster.model.arrays import Flags, Floats, Ints, ratio, sums
+from sam_dagster.model.arrays import Flags, Floats, Index, Ints, ratio, sums
 from sam_dagster.model.errors import InputError, listing
 
 
@@ -110,7 +110,7 @@ class Matrix:
             )
         return self
 
-    def cell_name(self, cell: int) -> str:
+    def cell_name(self, cell: Index) -> str:
         return f"({self.rows[self.i[cell]]}, {self.columns[self.j[cell]]})"
 
     @cached_property

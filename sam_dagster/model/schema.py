@@ -50,7 +50,7 @@ def _as_text(value: object) -> str:
     if isinstance(value, Path):
         return str(value)
     if isinstance(value, int | float) or hasattr(value, "__float__"):
-        return repr(float(value)).removesuffix(".0")  # type: ignore[arg-type]
+        return repr(float(value)).removesuffix(".0")
     raise ValueError("expected a single value here, not a list or a mapping")
 
 

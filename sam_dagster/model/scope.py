@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from sam_dagster.model.accounts import Accounts, split_outside_quotes
-from sam_dagster.model.arrays import Flags, Ints
+from sam_dagster.model.arrays import Flags, Index, Ints
 from sam_dagster.model.errors import InputError, listing
 from sam_dagster.model.formulas import Cells
 from sam_dagster.model.table import Table
@@ -89,7 +89,7 @@ class Scope:
     def __len__(self) -> int:
         return len(self.points[0]) if self.points else 1
 
-    def label(self, point: int) -> str:
+    def label(self, point: Index) -> str:
         pairs = zip(self.axes, self.points, strict=True)
         return ", ".join(axis.labels[places[point]] for axis, places in pairs)
 
@@ -190,8 +190,10 @@ class Scope:
         same_accounts = np.array_equal(self.axes[0].members, self.axes[1].members)
         if matters and not (len(table.keys) == 2 and same_accounts):
             raise InputError(
-                f"The labels of {table.name} fit both the rows and the columns here. Head its first "
-                f"column with the side that it lists: {self.axes[0].selector} or {self.axes[1].selector}."
+                f"The labels of {table.name} fit both the rows and "
+                "the columns here. Head its first "
+                f"column with the side that it lists: {self.axes[0].selector} "
+                f"or {self.axes[1].selector}."
             )
         return 0
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sam_dagster.model.arrays import Flags, Floats, Ints
+from sam_dagster.model.arrays import Flags, Floats, Index, Ints
 from sam_dagster.model.errors import InputError, listing, suggestion
+from sam_dagster.model.matrix import Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +75,13 @@ class Table:
                 table = table.without_key(k)
         return table
 
-    def label_of(self, record: int, k: int) -> str:
-        return self.labels[k][self.codes[record, k]]
+    def label_of(self, record: Index, k: int) -> str:
+        return self.labels[k][int(self.codes[record, k])]
+
+    def matrix(self) -> Matrix:
+        """Of a table with two keys."""
+        rows, columns = self.labels
+        return Matrix.of_cells(rows, columns, self.codes[:, 0], self.codes[:, 1], self.values)
 
     def long(self) -> pd.DataFrame:
         """A column for each key, and `value`."""

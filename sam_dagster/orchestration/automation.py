@@ -70,7 +70,7 @@ def watching_sensor(project: Project, job: Any) -> dg.SensorDefinition:
         last = json.loads(context.cursor or "{}")
         # The published build is part of the state, so that going back to earlier inputs rebuilds.
         published = planner.record("exports")
-        state = [planner.signature(), published and published.whole]
+        state = [planner.signature(), published.whole if published else ""]
         if not stale:
             context.update_cursor("{}")
             return dg.SkipReason("Everything is up to date.")
@@ -83,7 +83,7 @@ def watching_sensor(project: Project, job: Any) -> dg.SensorDefinition:
             context.update_cursor(json.dumps({"seen": state}))
             return dg.SkipReason(f"Waiting for {listing(saving) or 'the files'} to stop changing.")
         context.update_cursor(json.dumps({"requested": state}))
-        return _request(project, stale, f"{state[0][:12]}-{time.time_ns()}")
+        return _request(project, stale, f"{planner.signature()[:12]}-{time.time_ns()}")
 
     return watch
 

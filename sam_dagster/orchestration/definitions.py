@@ -60,7 +60,8 @@ def definitions(folders: Sequence[Path]) -> dg.Definitions:
             project = Project(folder)
             for other in (other for other in projects.values() if other.name == project.name):
                 raise InputError(
-                    f"{folder} and {other.folder} are both named {other.name}. Give one a 'name' in its recipe."
+                    f"{folder} and {other.folder} are both named {other.name}. "
+                    "Give one a 'name' in its recipe."
                 )
             project_definitions(project)
             projects[folder] = project

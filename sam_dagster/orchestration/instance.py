@@ -53,6 +53,7 @@ def open_instance() -> dg.DagsterInstance:
     folder = home()
     with writing(folder), FileLock(folder / "samd.lock"):
         instance = dg.DagsterInstance.local_temp(str(folder), {"telemetry": {"enabled": False}})
-        instance.get_runs_count()  # Storage is set up on first use, which must not happen twice at once.
+        # Storage is set up on first use, which must not happen twice at once.
+        instance.get_runs_count()
         instance.get_asset_keys(limit=1)
         return instance

@@ -43,7 +43,8 @@ def launch(project: Project, names: Sequence[str], force: bool) -> tuple[list[st
                     _QUIET, instance, raise_on_error=False, asset_selection=selection, tags=tags
                 ).all_events
             )
-    computed, errors = [], []
+    computed: list[str] = []
+    errors: list[SamError] = []
     for event in events:
         data: Any = event.event_specific_data
         if event.event_type == dg.DagsterEventType.ASSET_MATERIALIZATION:

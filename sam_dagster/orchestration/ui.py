@@ -22,6 +22,10 @@ from sam_dagster.project.store import digest
 PROJECTS_VARIABLE = "SAMD_PROJECTS"
 HOST = "127.0.0.1"
 _LOCATION = "sam_dagster.orchestration.served"
+_RELOAD = (
+    f'mutation {{ reloadRepositoryLocation(repositoryLocationName: "{_LOCATION}") '
+    "{ __typename } }"
+)
 _POLL_SECONDS = 2
 
 
@@ -96,7 +100,10 @@ def serve(folders: Sequence[Path], port: int, on_ready: Callable[[str], object])
                 now = _shapes(folders)
                 if now != shapes and _ask(
                     port,
-                    f'mutation {{ reloadRepositoryLocation(repositoryLocationName: "{_LOCATION}") {{ __typename }} }}',
+                    (
+                        "mutation "
+                        f'{{ reloadRepositoryLocation(repositoryLocationName: "{_LOCATION}") {{ __typename }} }}'
+                    ),
                 ):
                     shapes = now
                     logger.info("A recipe changed, and its definitions were reloaded.")

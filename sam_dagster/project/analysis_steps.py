@@ -23,7 +23,10 @@ def analysis_steps(layout: Layout) -> Iterator[Step]:
         yield Step(
             "structure",
             "analysis",
-            "Shares of output, GDP and trade; factor shares; rates; households' income and spending.",
+            (
+                "Shares of output, GDP and trade; factor shares; rates; "
+                "households' income and spending."
+            ),
             _structure,
             cites=["sam"],
         )
@@ -41,7 +44,10 @@ def analysis_steps(layout: Layout) -> Iterator[Step]:
         yield Step(
             "uncertainty",
             "analysis",
-            "Intervals for cells, aggregates and multipliers, from priors drawn by their reliability.",
+            (
+                "Intervals for cells, aggregates and multipliers, from "
+                "priors drawn by their reliability."
+            ),
             partial(_uncertainty, layout, last),
             recipe=[
                 analysis.content(),

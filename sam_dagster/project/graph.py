@@ -84,7 +84,8 @@ class Project:
             step = self.steps.get(name) or self.steps.get(SOURCES + name)
             if step is None or not step.checks:
                 raise InputError(
-                    f"{place_of(name)}: there is no asset '{name}' to check.{suggestion(name, self.steps)}"
+                    f"{place_of(name)}: there is no asset '{name}' to "
+                    f"check.{suggestion(name, self.steps)}"
                 )
             if isinstance(written, str):
                 content, file = files.open(written)

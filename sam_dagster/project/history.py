@@ -91,7 +91,7 @@ def _direct_causes(
     before: Inputs, after: Inputs, causes: Mapping[str, list[str]]
 ) -> dict[tuple[str, str], list[str]]:
     """For each cell whose prior changed, what changed the block that made it."""
-    direct = {}
+    direct: dict[tuple[str, str], list[str]] = {}
     for name in causes:
         if "entries.parquet" in after.objects[name] and "values.parquet" in after.objects[name]:
             versions = [

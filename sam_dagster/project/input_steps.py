@@ -81,6 +81,8 @@ def _source(layout: Layout, name: str, inputs: Inputs) -> Output:
     source = layout.recipe.sources[name]
     others = {source.times: inputs.table(source.times)} if source.times else {}
     figures = load_source(name, source, layout.files, others)
+    if not len(figures.table.values):
+        figures.notes.append("It has no figure that is not zero.")
     objects, table = table_objects(figures.table), figures.table.in_canonical_order()
     facts = {
         "credit": source.credit,
@@ -93,7 +95,6 @@ def _source(layout: Layout, name: str, inputs: Inputs) -> Output:
         facts | {"notes": figures.notes},
         [
             table.long().assign(subject=objects["places.parquet"]["place"]),
-            findings.measured([table.origin], figures=len(table.values)),
             findings.faults("fault", figures.wrong_totals),
         ],
     )

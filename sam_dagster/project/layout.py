@@ -70,7 +70,8 @@ class Layout:
     def source_asset(self, name: str) -> str:
         if name not in self.recipe.sources:
             raise InputError(
-                f"{place_of(name)}: there is no source '{name}'.{suggestion(name, self.recipe.sources)}"
+                f"{place_of(name)}: there is no source "
+                f"'{name}'.{suggestion(name, self.recipe.sources)}"
             )
         return SOURCES + name
 

@@ -39,7 +39,8 @@ def result_steps(layout: Layout, earlier: Mapping[str, Step]) -> Iterator[Step]:
                 or export.file.lower() in _RESERVED
             ):
                 raise InputError(
-                    f"'{export.file}' must be a file name with no folder, and not a standard output."
+                    f"'{export.file}' must be a file name with no "
+                    "folder, and not a standard output."
                 )
     titles = [recipe.title or layout.name, recipe.description, recipe.unit]
     yield Step(

@@ -41,7 +41,8 @@ class Runner:
             for need in step.needs:
                 if reason := planner.why_stale(need):
                     raise DataError(
-                        f"{need} is not up to date ({reason}). Materialise it first, or run samd build."
+                        f"{need} is not up to date ({reason}). Materialise "
+                        "it first, or run samd build."
                     )
             record = planner.record(name)
             if record and not force and not planner.why_stale(name):

@@ -18,7 +18,8 @@ def start_project(folder: Path, example: str | None) -> None:
     name = example or DEFAULT_TEMPLATE
     if name not in examples():
         raise InputError(
-            f"There is no example '{name}'.{suggestion(name, examples())} There are: {', '.join(examples())}."
+            f"There is no example '{name}'.{suggestion(name, examples())} "
+            f"There are: {', '.join(examples())}."
         )
     origin, built = shipped("data_sources") / name, ("output", ".samd", "__pycache__")
     for taken in (folder / path.name for path in origin.iterdir() if path.name not in built):

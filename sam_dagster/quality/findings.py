@@ -1,4 +1,7 @@
-"""The measures that checks look at. Each line has a `subject`, and NaN where a measure does not apply."""
+"""The measures that checks look at.
+
+Each line has a `subject`, and NaN where a measure does not apply.
+"""
 
 from collections.abc import Iterable, Sequence
 

@@ -37,7 +37,8 @@ def run_checks(checks: Sequence[Check], findings: pd.DataFrame) -> list[Outcome]
         column = check.kwargs.get("column")
         if column is not None and column not in findings:
             raise InputError(
-                f"The check {check.name} reads '{column}', but the columns here are: {listing(findings, 20)}."
+                f"The check {check.name} reads '{column}', but the columns "
+                f"here are: {listing(findings, 20)}."
             )
     written = [
         {"type": check.type, "kwargs": dict(check.kwargs), "meta": {"name": check.name}}

@@ -45,7 +45,8 @@ def read_mapping(path: Path, accounts: Accounts) -> dict[str, str]:
     mapping = dict(zip(links["old"], links["new"], strict=True))
     for code in (code for code in accounts.codes if code not in mapping):
         raise InputError(
-            f"{path} does not map '{code}'.{suggestion(code, set(mapping) - set(accounts.codes))} Add a line for it."
+            f"{path} does not map "
+            f"'{code}'.{suggestion(code, set(mapping) - set(accounts.codes))} Add a line for it."
         )
     return {code: mapping[code] for code in accounts.codes}
 

@@ -64,8 +64,10 @@ def refuse_unmapped(
                         else "is an unknown account or label, not among"
                     )
                     raise InputError(
-                        f"{table.place(table.ids[record])}: '{label}' {fault} '{alignment.selectors[k]}' "
+                        f"{table.place(table.ids[record])}: '{label}' "
+                        f"{fault} '{alignment.selectors[k]}' "
                         f"in the rule at {rule.rule.place}, and no other rule reads it."
-                        f"{suggestion(label, set(accounts.codes) - {label})} Correct it, map it with "
+                        f"{suggestion(label, set(accounts.codes) - {label})} "
+                        "Correct it, map it with "
                         f"'through', or list it under 'drop' for the source {source}."
                     )

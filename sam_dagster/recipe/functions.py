@@ -49,7 +49,8 @@ def call_function(rule: Rule, scope: Scope, data: Data, cells: Matrix, files: Fi
     for labels, axis in zip((made.rows, made.columns), scope.axes, strict=True):
         if outside := sorted(set(labels) - set(axis.labels)):
             raise InputError(
-                f"{rule.function} returned {listing(outside)}, which are not among '{axis.selector}'."
+                f"{rule.function} returned {listing(outside)}, which "
+                f"are not among '{axis.selector}'."
             )
     return made.over(scope.axes[0].labels, scope.axes[1].labels).dense().ravel()
 

@@ -166,8 +166,10 @@ def compute_macro(
         cell, text = next(ready, (None, ""))
         if cell is None:
             raise InputError(
-                f"{place_of(waiting[0].formula)}: these macro cells depend on each other in a circle: "
-                f"{listing(f'({cell.row}, {cell.column})' for cell in waiting)}. Give one a formula of items."
+                f"{place_of(waiting[0].formula)}: these macro cells "
+                "depend on each other in a circle: "
+                f"{listing(f'({cell.row}, {cell.column})' for cell in waiting)}. "
+                "Give one a formula of items."
             )
         macro = Matrix.of_dense(accounts.codes, accounts.codes, values)
         evaluate = Evaluator(
@@ -210,7 +212,8 @@ def macro_of_table(table: Table, accounts: Accounts, provenance: Provenance) -> 
         )[:1]:
             label = table.label_of(record, k)
             raise InputError(
-                f"{table.place(table.ids[record])}: unknown macro account '{label}'.{suggestion(label, accounts.codes)}"
+                f"{table.place(table.ids[record])}: unknown macro account "
+                f"'{label}'.{suggestion(label, accounts.codes)}"
             )
     scope = Scope.of_block(accounts, "*", "*")
     evaluate = Evaluator(scope, Data({table.name: table}))

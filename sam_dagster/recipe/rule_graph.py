@@ -106,9 +106,9 @@ def place_rules(recipe: Recipe, accounts: Accounts) -> dict[str, list[PlacedRule
     """Each block's rules in the order to apply them, and the blocks likewise."""
     rules = []
     for block, written in recipe.blocks.items():
-        for number, rule in enumerate(written, 1):
-            with located(rule.place):
-                rules.append(_place(block, number, rule, accounts))
+        for number, spec in enumerate(written, 1):
+            with located(spec.place):
+                rules.append(_place(block, number, spec, accounts))
     _refuse_double_writing([rule for rule in rules if not rule.adjusts], accounts)
     for position, rule in enumerate(rules):
         for other_position, other in enumerate(rules):

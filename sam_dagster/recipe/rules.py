@@ -24,8 +24,8 @@ def overwritten(cells: Matrix, i: Ints, j: Ints, values: Floats) -> Matrix:
     """The matrix with new values at these places."""
     width = len(cells.columns)
     rest = cells.where(~np.isin(cells.i * width + cells.j, i * width + j))
-    parts = (np.concatenate(pair) for pair in ((rest.i, i), (rest.j, j), (rest.values, values)))
-    return Matrix.of_cells(cells.rows, cells.columns, *parts)
+    i, j, values = np.append(rest.i, i), np.append(rest.j, j), np.append(rest.values, values)
+    return Matrix.of_cells(cells.rows, cells.columns, i, j, values)
 
 
 @dataclass
@@ -163,8 +163,10 @@ class _Application:
         negligible = np.abs(totals) <= 1e-12 * np.abs(self.builder.cells.values).max(initial=0.0)
         for k in np.flatnonzero((np.abs(whole) <= 1e-12 * size) & ~negligible)[:1]:
             raise InputError(
-                f"The shares{f' for {groups.label(k)}' if groups.axes else ''}{self._files('shares')} "
-                f"{'cancel out' if size[k] else 'are all zero'}, so {amount(totals[k])} has nowhere "
+                "The "
+                f"shares{f' for {groups.label(k)}' if groups.axes else ''}{self._files('shares')} "
+                f"{'cancel out' if size[k] else 'are all zero'}, so "
+                f"{amount(totals[k])} has nowhere "
                 "to go. Give at least one cell a share."
             )
         self._note_share_sums(whole, groups)

@@ -44,7 +44,7 @@ class Concordance(InFile):
     sheet: Word | None = None
     key: Word | None = None
     """The key of the table that it maps. Found from the labels unless given."""
-    old: Word | None = Field(None, alias="from")
+    old: Word | None = Field(default=None, alias="from")
     """The column of the table's labels. The first unless given."""
     to: Word | None = None
     """The column of the new labels. The second unless given."""
@@ -60,12 +60,12 @@ class Survey(Spec):
     weight: Word
     group: Word
     """The group's label, from columns in braces and {quantile}: `H{area}{quantile}`."""
-    quantiles: int = Field(5, ge=1, le=1000)
+    quantiles: int = Field(default=5, ge=1, le=1000)
     rank_by: Word | None = None
     """The column to rank households by. Their total over all values unless given."""
     size: Word | None = None
     """The column of household members. With it, people are ranked by amount per person."""
-    within: Words = Field([])
+    within: Words = Field(default=[])
     """Columns within whose values the quantiles are formed. National unless given."""
 
 
@@ -84,25 +84,25 @@ class Source(InFile):
     decimal: Literal["point", "comma"] | None = None
     encoding: Word | None = None
     payer: Word | None = None
-    keys: Words = Field([])
+    keys: Words = Field(default=[])
     """The columns of labels. The first unless given."""
-    values: Words = Field([])
+    values: Words = Field(default=[])
     """The columns of figures. All others that hold numbers unless given."""
     survey: Survey | None = None
-    select: Words = Field([])
+    select: Words = Field(default=[])
     """Keeps the figures that have these labels."""
-    keep: dict[Word, Words] = Field({})
+    keep: dict[Word, Words] = Field(default={})
     """By key, the only labels to keep. * and ? match any text and any character."""
-    drop: Words = Field([])
+    drop: Words = Field(default=[])
     """Labels left out on purpose, with * and ? as in `keep`. `key=label` drops under one key."""
-    like: dict[Word, Word] = Field({})
+    like: dict[Word, Word] = Field(default={})
     """Gives a new label a copy of another's figures."""
     times: Word | None = None
     """Another source to multiply by, matched on the keys that they share."""
     fill_over: Word | None = None
     """Where `times` has no figure, takes the weighted mean over this key."""
-    through: Annotated[list[Concordance], BeforeValidator(listed)] = Field([])
-    sum_over: Words = Field([])
+    through: Annotated[list[Concordance], BeforeValidator(listed)] = Field(default=[])
+    sum_over: Words = Field(default=[])
     """Keys to add up over."""
     scale: Share = 1.0
     """Multiplies every figure, to bring it to the project's unit."""
@@ -122,7 +122,7 @@ class AccountList(InFile):
     key: Word | None = None
     """The key whose labels become accounts. Each label is kept in the column `code`."""
     only: Words = Field(["*"])
-    excepted: Words = Field([], alias="except")
+    excepted: Words = Field(default=[], alias="except")
     prefix: Word = ""
     kind: Word = ""
     macro_account: Word = ""
@@ -137,9 +137,9 @@ class AccountList(InFile):
 class NationalAccounts(Spec):
     source: Word | None = None
     """The source that lists items and values. `national_accounts` unless given."""
-    items: dict[Word, FormulaText] = Field({})
+    items: dict[Word, FormulaText] = Field(default={})
     """Further items, as formulas."""
-    identities: list[Word] = Field([])
+    identities: list[Word] = Field(default=[])
     """Equations between items that should hold, such as `gdp = c + i + g + x - m`."""
     gdp: FormulaText | None = None
     """Published GDP at market prices, against which the finished SAM is checked."""
@@ -210,11 +210,11 @@ class Reshaping(Spec):
     note: Word = ""
     split: Word | None = None
     """The account to split."""
-    shares: dict[Word, Share] | Word = Field({})
+    shares: dict[Word, Share] | Word = Field(default={})
     """Each part's share, or a source that lists them."""
-    receipts: dict[Selector, dict[Word, Share]] | Word = Field({})
+    receipts: dict[Selector, dict[Word, Share]] | Word = Field(default={})
     """The parts' shares of what selected accounts pay it, or a source of payers by parts."""
-    outlays: dict[Selector, dict[Word, Share]] | Word = Field({})
+    outlays: dict[Selector, dict[Word, Share]] | Word = Field(default={})
     aggregate: dict[Word, Selector] | Word | None = None
     """A column of the accounts table, or each new account with its members."""
     net: bool = False
@@ -250,15 +250,15 @@ class MultiplierAnalysis(Spec):
     exogenous: Selector | None = None
     """Government, taxes, investment and the rest of the world unless given."""
     supply_constrained: Selector | None = None
-    injection: dict[Word, Share] = Field({})
-    paths: list[Block] = Field([])
+    injection: dict[Word, Share] = Field(default={})
+    paths: list[Block] = Field(default=[])
     """Pairs [origin, destination] for structural path analysis."""
 
 
 class UncertaintyAnalysis(Spec):
-    draws: int = Field(1000, ge=2)
-    seed: int = Field(0, ge=0)
-    level: Share = Field(0.9, gt=0, lt=1)
+    draws: int = Field(default=1000, ge=2)
+    seed: int = Field(default=0, ge=0)
+    level: Share = Field(default=0.9, gt=0, lt=1)
     rank: FormulaText | None = None
     """The result whose variance is traced to the sources: a formula of cells."""
     rank_multiplier: Block | None = None
@@ -287,7 +287,7 @@ class Recipe(Spec):
     format: int
     extends: Word | None = None
     """Another recipe, of which this one gives only the differences."""
-    parameters: dict[Identifier, Word] = Field({})
+    parameters: dict[Identifier, Word] = Field(default={})
     """Values that ${name} stands for, anywhere in this recipe or one that it extends."""
     name: Identifier | None = None
     """The prefix of the asset keys. From the folder's name unless given."""
@@ -295,17 +295,17 @@ class Recipe(Spec):
     description: Word = ""
     unit: Word = ""
     accounts: Annotated[list[AccountList], BeforeValidator(listed)]
-    sources: dict[Identifier, Source] = Field({})
+    sources: dict[Identifier, Source] = Field(default={})
     national_accounts: NationalAccounts | None = None
     macro: dict[Word, Word] | Word | None = None
     """`Row, Column: formula` for each macro cell, or a source that holds the macro SAM."""
-    blocks: dict[Identifier, Annotated[list[Rule], BeforeValidator(listed)]] = Field({})
+    blocks: dict[Identifier, Annotated[list[Rule], BeforeValidator(listed)]] = Field(default={})
     balance: Stages = Stages()
-    reshape: Annotated[list[Reshaping], BeforeValidator(listed)] = Field([])
-    checks: dict[Word, list[dict[Word, Any]] | Word] = Field({})
+    reshape: Annotated[list[Reshaping], BeforeValidator(listed)] = Field(default=[])
+    checks: dict[Word, list[dict[Word, Any]] | Word] = Field(default={})
     """Further expectations for an asset: a list of them, or a suite file."""
     analysis: Analysis = Analysis()
-    exports: Annotated[list[Export], BeforeValidator(listed)] = Field([])
+    exports: Annotated[list[Export], BeforeValidator(listed)] = Field(default=[])
     watch: bool = True
     """Whether the sensor rebuilds the project when a source changes."""
     schedule: Schedule | None = None
@@ -316,4 +316,4 @@ class FileSpec(Balancing):
 
     format: int = FORMAT
     accounts: Word | None = None
-    sources: dict[Identifier, Source] = Field({})
+    sources: dict[Identifier, Source] = Field(default={})

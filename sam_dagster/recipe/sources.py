@@ -138,7 +138,8 @@ def _product(table: Table, other: Table, fill_over: str | None) -> Table:
     table, other = table.plain(), other.plain()
     if lacking := [key for key in other.keys if key not in table.keys]:
         raise InputError(
-            f"{other.name} has the key '{lacking[0]}', which {table.name} lacks. Use the same headings."
+            f"{other.name} has the key '{lacking[0]}', which "
+            f"{table.name} lacks. Use the same headings."
         )
     factors = other.long().rename(columns={"value": "_factor"}).assign(_id=other.ids)
     if factors.duplicated(list(other.keys)).any():
@@ -185,7 +186,8 @@ def load_accounts(
         name, key = str(listed.source), str(listed.key)
         if name not in sources:
             raise InputError(
-                f"{place_of(listed.source)}: there is no source '{name}'.{suggestion(name, sources)}"
+                f"{place_of(listed.source)}: there is no source "
+                f"'{name}'.{suggestion(name, sources)}"
             )
         if name not in tables:
             tables[name] = load_source(name, sources[name], files, {}).table

@@ -75,9 +75,7 @@ class _Households:
         self.of_record, self.names = _filled_labels(body, heading)
         self.first = np.unique(self.of_record, return_index=True)[1]
 
-    def _each(
-        self, heading: str, by_record: Floats | Ints
-    ) -> "np.ndarray[tuple[int], np.dtype[np.generic]]":
+    def _each(self, heading: str, by_record: Floats | Ints) -> Floats | Ints:
         own = by_record[self.first]
         for record in np.flatnonzero(own[self.of_record] != by_record)[:1]:
             place = self.body.grid.place(self.body.rows[record], self.body.column(heading))
@@ -120,15 +118,20 @@ def _groups(
     )
     combination = traits.groupby(list(traits), sort=False).ngroup().to_numpy()
     examples = traits.iloc[np.unique(combination, return_index=True)[1]].to_dict("records")
+    # Splitting at the fields leaves text and field names in turn.
+    pieces = list(enumerate(_FIELD.split(survey.group)))
     names = [
-        _FIELD.sub(lambda found, own=own: str(own[found[1]]), survey.group) for own in examples
-    ]  # type: ignore[misc]
+        "".join(str(own[piece]) if k % 2 else piece for k, piece in pieces) for own in examples
+    ]
     number, groups = pd.factorize(np.array(names, object), sort=True)
     return number[combination], tuple(groups)
 
 
 def _quantile(households: _Households, survey: Survey, weight: Floats, amounts: Floats) -> Ints:
-    """From 1, the poorest. A household goes where the middle of its weight falls; equals go together."""
+    """From 1, the poorest.
+
+    A household goes where the middle of its weight falls; equals go together.
+    """
     if survey.rank_by:
         level = households.figure(survey.rank_by, may_be_negative=True)
     else:

@@ -105,7 +105,7 @@ def _bars(content: Content) -> dict[str, Any]:
     described = dict(
         zip(content.accounts.codes, content.accounts.column("description"), strict=True)
     )
-    charts = {}
+    charts: dict[str, Any] = {}
 
     def add(
         name: str, table: pd.DataFrame, series: dict[str, str], axis: str, stacked: bool = False
@@ -179,7 +179,7 @@ def heading(name: str) -> str:
 
 
 def _stories(content: Content) -> str:
-    """Each cell's story as `samd explain` tells it, by row and column; packed, since they repeat."""
+    """Each cell's story as `samd explain` tells it, by row and column, compressed."""
     if content.lineage is None:
         return ""
     stories: dict[str, str] = {}

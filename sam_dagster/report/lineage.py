@@ -111,7 +111,8 @@ class Lineage:
         )
         if name is None:
             raise InputError(
-                f"There is no source '{source}'.{suggestion(source, sources)} There are: {listing(sources, 30)}."
+                f"There is no source '{source}'.{suggestion(source, sources)} "
+                f"There are: {listing(sources, 30)}."
             )
         through = {name, *(other for other, about in sources.items() if about["times"] == name)}
         reading = self.terms[[not through.isdisjoint(own.split()) for own in self.terms["sources"]]]
@@ -122,7 +123,10 @@ class Lineage:
 def story_text(story: Mapping[str, Any]) -> str:
     kind = "macro cell " if story["level"] == "macro" else ""
     lines = [
-        f"{kind}({story['row']}, {story['column']}) = {amount(story['value'], 8)} {story['unit']}".rstrip()
+        (
+            f"{kind}({story['row']}, {story['column']}) = "
+            f"{amount(story['value'], 8)} {story['unit']}"
+        ).rstrip()
     ]
     lines.append(f"What {story['column']} pays {story['row']}.")
     if story["made_as"] != [story["row"], story["column"]]:
@@ -146,7 +150,8 @@ def story_text(story: Mapping[str, Any]) -> str:
         lines.append(f"  {stage:<14}{amount(value, 8):>16}{change}")
         for push in (push for push in story["constraints"] if push["stage"] == stage):
             lines.append(
-                f"      pushed {'up' if push['push'] > 0 else 'down'} by {push['name']} ({push['place']}): "
+                f"      pushed {'up' if push['push'] > 0 else 'down'} "
+                f"by {push['name']} ({push['place']}): "
                 f"{amount(push['prior'])} → {amount(push['value'])}"
             )
         before = value

@@ -80,7 +80,10 @@ def _shown(
     most: int = _MOST_LINES,
     each: bool = False,
 ) -> dict[str, Any]:
-    """A table as text. A long one keeps its largest accounts. With `each`, lines differ in scale."""
+    """A table as text.
+
+    A long one keeps its largest accounts. With `each`, lines differ in scale.
+    """
     count = len(table)
     if count > most and "account" in table:
         size = table["account"].map(dict(zip(content.sam.rows, content.sam.sizes, strict=True)))
