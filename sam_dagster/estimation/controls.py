@@ -11,14 +11,14 @@ from sam_dagster.estimation.constraints import Constraints, Family
 from sam_dagster.estimation.problem import selection
 from sam_dagster.estimation.supports import Support
 from sam_dagster.files.grid import Grid, ReadOptions
-from sam_dagster.files.tables import Body, find_body, heading_key, open_table
+from sam_dagster.files.tables import Body, find_body, heading_key, is_remark, open_table
 from sam_dagster.files.text import read_bytes
+from sam_dagster.files.workbooks import percent_cells
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.errors import InputError, listing, located, suggestion
 from sam_dagster.model.matrix import Matrix
 
 _LABELS, _FIGURES = ("name", "rows", "columns"), ("weight", "value", "lower", "upper", "error")
-_REMARKS = ("note", "notes", "source", "comment", "description", "")
 
 
 @dataclass(frozen=True)
@@ -37,19 +37,29 @@ def read_controls(
     if isinstance(source, pd.DataFrame):
         cells = source.astype(object).where(source.notna(), "").to_numpy().tolist()
         body = find_body(Grid.of_rows(name, "", [list(map(str, source.columns)), *cells]), _LABELS)
-    else:
-        body = open_table(
-            read_bytes(source, name) if content is None else content, name, options, _LABELS
-        )
-    return _lines(body)
+        return _lines(body, set())
+    content = read_bytes(source, name) if content is None else content
+    body = open_table(content, name, options, _LABELS)
+    return _lines(body, percent_cells(content, body.grid.sheet))
 
 
-def _lines(body: Body) -> list[ControlLine]:
+def _check_headings(body: Body) -> None:
+    """A column of remarks may have any name. One of figures that is not known would be lost."""
     grid, known = body.grid, (*_LABELS, *_FIGURES)
-    for heading in body.headings.values():
-        if heading_key(heading) not in (*known, *_REMARKS):
+    body.refuse_repeated_headings()
+    for column, heading in body.headings.items():
+        codes = grid.codes[body.rows, column]
+        has_figures = not grid.is_word[codes[codes != 0]].all()
+        if has_figures and heading_key(heading) not in known and not is_remark(heading):
             hint = suggestion(heading, known) or f" The columns are: {', '.join(known)}, note."
-            raise InputError(f"{grid.place(body.header)}: unknown column '{heading}'.{hint}")
+            fault = f"unknown column '{heading}'" if heading else "a column has no heading"
+            if heading or column > min(body.headings):  # The first may hold line numbers.
+                raise InputError(f"{grid.place(body.header, column)}: {fault}.{hint}")
+
+
+def _lines(body: Body, percentages: set[tuple[int, int]]) -> list[ControlLine]:
+    grid = body.grid
+    _check_headings(body)
     labels = [body.texts(body.column(label)) for label in _LABELS]
     columns = {name: column for name in _FIGURES if (column := body.find(name)) is not None}
     figures = grid.dense(body.rows, np.array(list(columns.values()), int))
@@ -60,14 +70,13 @@ def _lines(body: Body) -> list[ControlLine]:
         given = {
             name: float(figures[k, at])
             for at, name in enumerate(columns)
-            if texts[name].strip("-–—")
+            if texts[name].strip("-–—−")
         }
         if not all(label[k] for label in labels):
             raise InputError(f"{grid.place(row)}: a control needs a name, rows and columns.")
         name, rows, selected = (label[k] for label in labels)
-        lines.append(
-            ControlLine(grid.place(row), name, rows, selected, given, "%" in texts.get("error", ""))
-        )
+        relative = "%" in texts.get("error", "") or (row, columns.get("error")) in percentages
+        lines.append(ControlLine(grid.place(row), name, rows, selected, given, relative))
     return lines
 
 

@@ -1,6 +1,7 @@
 """Reads a table of figures under keys: wide, long or JSON-stat."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from sam_dagster.files.grid import ReadOptions
-from sam_dagster.files.tables import Body, open_table
+from sam_dagster.files.tables import Body, is_remark, open_table
 from sam_dagster.files.text import decode
-from sam_dagster.files.totals import agrees, is_total, rounding_unit
+from sam_dagster.files.totals import agrees, is_plain_total, is_total, rounding_unit
 from sam_dagster.model.arrays import Flags, Floats, Ints
 from sam_dagster.model.errors import InputError, amount
 from sam_dagster.model.table import Table
+
+_LONGEST_RUN = 2000
 
 
 @dataclass
@@ -37,7 +40,10 @@ def read_figures(
     """
     if name.lower().endswith(".json") or content.lstrip(b"\xef\xbb\xbf \r\n\t")[:1] == b"{":
         return Figures(_json_stat(content, name, options))
-    body = open_table(content, name, options, [*keys, *values])
+    return figures_of(open_table(content, name, options, [*keys, *values]), keys, values)
+
+
+def figures_of(body: Body, keys: Sequence[str] = (), values: Sequence[str] = ()) -> Figures:
     key_columns = [body.column(key) for key in keys] or _default_keys(body)
     columns = [body.column(value) for value in values] or _default_values(body, key_columns)
     grid = body.grid
@@ -46,12 +52,14 @@ def read_figures(
     is_sum = np.logical_or.reduce(
         [np.array([is_total(label) for label in labels[k]])[codes[k]] for k in range(len(codes))]
     )
+    if len(key_columns) == 1:
+        is_sum = _sums_among(body.texts(key_columns[0]), dense)
     unnamed = np.logical_and.reduce([grid.codes[body.rows, column] == 0 for column in key_columns])
     if unnamed[-1] and np.allclose(dense[-1], dense[:-1].sum(axis=0), rtol=1e-3):
         is_sum[-1] = True
     lines = ~is_sum & ~(unnamed & ~dense.any(axis=1))
     _refuse_bad_keys(body, key_columns, np.column_stack(codes), lines)
-    sum_columns = np.array([is_total(body.headings[column]) for column in columns])
+    sum_columns = _sums_among([body.headings[column] for column in columns], dense.T)
     if values or (~sum_columns).sum() < 2:
         sum_columns[:] = False
     figures = Figures(
@@ -61,6 +69,23 @@ def read_figures(
     if len(key_columns) == 1:
         figures.wrong_totals = _wrong_totals(body, columns, dense, is_sum, sum_columns)
     return figures
+
+
+def _sums_among(labels: list[str], dense: Floats) -> Flags:
+    """The lines that are totals. A name such as `total_imports` needs figures that bear it out."""
+    named = np.array([is_total(label) for label in labels])
+    parts = dense * ~named[:, None]
+    for line in np.flatnonzero(named):
+        label = labels[line]
+        if is_plain_total(label) or (line == len(labels) - 1 and "_" not in label):
+            continue
+        runs = (side[:_LONGEST_RUN].cumsum(axis=0) for side in (parts[line::-1], parts[line:]))
+        # An item may well equal its one neighbour, so a run has two lines or more.
+        named[line] = any(
+            np.isclose(run[2:], dense[line], rtol=0.005).mean(axis=1).max(initial=0) > 0.6
+            for run in runs
+        )
+    return named
 
 
 def _default_keys(body: Body) -> list[int]:
@@ -75,6 +100,12 @@ def _default_keys(body: Body) -> list[int]:
         and body.is_text(columns[1])
     ):
         del body.headings[columns.pop(0)]
+    elif any(re.match(r"-\d|0[.,]\d|\d{3,}[.,]\d", text) for text in first):
+        # No code looks like this, so the labels are further to the right.
+        texts = [column for column in columns if body.is_text(column)]
+        unique = [column for column in texts if len(body.labels(column)[1]) == len(first)]
+        if not body.grid.is_word[body.grid.codes[body.rows, columns[0]]].any():
+            columns = [k for k in unique if not is_remark(body.headings[k])] or columns
     return columns[:1]
 
 

@@ -6,6 +6,8 @@ MOST_ACCOUNTS = 20_000
 MOST_COLUMNS = MOST_ACCOUNTS + 100
 MOST_CELLS = MOST_COLUMNS**2
 MOST_SHEET_CELLS = 50_000_000
+_ALWAYS_READ_CELLS = 5_000_000
+_MOST_CELLS_PER_FILLED = 1000
 MOST_BYTES = 2 << 30
 MOST_UNPACKED_BYTES = 1 << 30
 
@@ -19,10 +21,12 @@ def check_accounts(name: str, count: int) -> None:
         raise too_large(name, f"{MOST_ACCOUNTS:,} accounts")
 
 
-def check_sheet(name: str, rows: int, columns: int) -> None:
-    if rows * columns > MOST_SHEET_CELLS:
+def check_sheet(name: str, rows: int, columns: int, filled: int) -> None:
+    """A sheet is held whole, so one stray cell could make a small file fill the memory."""
+    most = min(MOST_SHEET_CELLS, max(_ALWAYS_READ_CELLS, _MOST_CELLS_PER_FILLED * filled))
+    if rows * columns > most:
         raise too_large(
             f"{name} ({rows:,} rows by {columns:,} columns)",
-            f"{MOST_SHEET_CELLS:,} cells a sheet",
+            f"{most:,} cells for a sheet with {filled:,} filled",
             "Clear any stray cell far from the table, or save the table as CSV.",
         )

@@ -1,6 +1,7 @@
 """Finds a matrix in long form: a line for each payment, with receiver, payer and value."""
 
 import re
+import unicodedata
 from functools import partial
 from itertools import combinations
 
@@ -8,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from sam_dagster.files.found import Candidate, Reading
-from sam_dagster.files.grid import Grid, ReadOptions
+from sam_dagster.files.grid import Grid, ReadOptions, column_letters
 from sam_dagster.files.limits import check_accounts
 from sam_dagster.files.tables import Body, find_body
-from sam_dagster.files.totals import agrees, is_total, rounding_unit
-from sam_dagster.model.arrays import Ints, sums
+from sam_dagster.files.totals import agrees, is_total, may_be_code, rounding_unit
+from sam_dagster.model.arrays import Floats, Ints
 from sam_dagster.model.errors import InputError, amount, listing
 from sam_dagster.model.matrix import Matrix
 
@@ -39,12 +40,18 @@ def long_candidates(grid: Grid, options: ReadOptions) -> list[Candidate]:
         body = find_body(grid)
     except InputError:
         return []
+    texts = [column for column in body.headings if body.is_text(column)]
+    figures = [column for column in body.headings if column not in texts]
+    if not figures and not any(map(_role, body.headings.values())):
+        return []  # A list of accounts, or a concordance.
+    if len(texts) > 1 and figures and all(map(body.heads_with_figure, figures)):
+        body = body.without_header({column: column_letters(column) for column in body.headings})
     used = {
         column: {
             grid.label(code).casefold() for code in np.unique(grid.codes[body.rows, column]) if code
         }
         for column, heading in body.headings.items()
-        if _role(heading) or body.is_text(column) or heading == options.payer
+        if _role(heading) or column in texts or (options.payer and len(body.headings) == 3)
     }
     pairs = []
     for first, second in combinations(used, 2):
@@ -104,7 +111,14 @@ def _read(body: Body, pair: tuple[int, int], options: ReadOptions, where: str) -
     column = _value_column(body, pair, options)
     values = grid.dense(lines, np.array([column]))[:, 0]
     numbers, labels = _number_labels(grid, grid.codes[np.ix_(lines, np.array([receiver, payer]))].T)
+    numbers, labels = _with_upper_level(body, (receiver, payer), numbers, labels)
     total = np.array([is_total(label) for label in labels])
+    for k in np.flatnonzero([may_be_code(label) for label in labels]):
+        # Totals repeat the whole matrix, which no account does.
+        own, rest = numbers == k, ~total[numbers].any(axis=0)
+        parts = (own[0] & ~own[1], own[1] & ~own[0], own.all(axis=0))
+        printed = np.array([values[part].sum() for part in parts])
+        total[k] = np.isclose(printed, values[rest].sum(), rtol=0.02).any()
     for side, line in np.argwhere(
         ~total[numbers].any(axis=0) & (grid.codes[lines][:, [receiver, payer]].T == 0)
     )[:1]:
@@ -112,7 +126,7 @@ def _read(body: Body, pair: tuple[int, int], options: ReadOptions, where: str) -
             f"{grid.place(lines[line], (receiver, payer)[side])}: the account is missing."
         )
     real = ~total[numbers].any(axis=0)
-    accounts = [label for label in labels if label and not is_total(label)]
+    accounts = [label for label, is_sum in zip(labels, total, strict=True) if label and not is_sum]
     check_accounts(grid.name, len(accounts))
     i, j = pd.Index(accounts).get_indexer(labels)[numbers]
     places = pd.Series(lines[real], i[real] * len(accounts) + j[real])
@@ -129,19 +143,64 @@ def _read(body: Body, pair: tuple[int, int], options: ReadOptions, where: str) -
         matrix,
         where,
         lambda row, col: grid.place(places[row * len(accounts) + col], column),
-        [*grid.notes],
+        [*grid.notes, *_near_twins(accounts)],
     )
-    for line in np.flatnonzero(~real):
-        cells = ((matrix.i == i[line]) | (i[line] < 0)) & ((matrix.j == j[line]) | (j[line] < 0))
-        summed = sums(np.zeros(cells.sum(), int), matrix.values[cells], 1)
-        if not agrees(values[[line]], summed, np.array([cells.sum() * 1.0]), rounding_unit(values))[
-            0
-        ]:
-            reading.wrong_totals.append(
-                f"{grid.place(lines[line], column)}: the total is printed as "
-                f"{amount(values[line], 9)}, but its cells add to {amount(summed[0], 9)}."
-            )
+    i, j, lines, printed = i[~real], j[~real], lines[~real], values[~real]
+    summed = _margins(matrix, matrix.values, i, j)
+    terms = _margins(matrix, np.ones(len(matrix.values)), i, j)
+    for k in np.flatnonzero(~agrees(printed, summed, terms, rounding_unit(values))):
+        reading.wrong_totals.append(
+            f"{grid.place(lines[k], column)}: the total is printed as "
+            f"{amount(printed[k], 9)}, but its cells add to {amount(summed[k], 9)}."
+        )
     return reading
+
+
+def _margins(matrix: Matrix, values: Floats, i: Ints, j: Ints) -> Floats:
+    """The sums of rows `i`, else of columns `j`, else of everything. -1 is no account."""
+    by_row, by_column = (
+        np.append(np.bincount(side, values, len(matrix.rows)), values.sum())
+        for side in (matrix.i, matrix.j)
+    )
+    return np.where(i >= 0, by_row[i], by_column[j])
+
+
+def _near_twins(accounts: list[str]) -> list[str]:
+    """In long form a slip of the hand makes a new account, and nothing else would show it."""
+    first: dict[str, str] = {}
+    notes = []
+    for label in accounts:
+        key = unicodedata.normalize("NFKC", label).casefold().rstrip(".,;:")
+        if first.setdefault(key, label) != label:
+            notes.append(f"'{first[key]}' and '{label}' were read as two accounts.")
+    return notes[:5]
+
+
+def _with_upper_level(
+    body: Body, pair: tuple[int, int], numbers: Ints, labels: list[str]
+) -> tuple[Ints, list[str]]:
+    """Where a label recurs in several groups or regions, each is an account of its own."""
+    for step in (-1, 1):
+        columns = [column + step for column in pair]
+        if not all(k in body.headings and k not in pair and body.is_text(k) for k in columns):
+            continue
+        upper, groups = _number_labels(body.grid, body.grid.codes[body.rows][:, columns].T)
+        if not len(groups) < len(labels) or len(np.intersect1d(*upper)) < len(groups) / 2:
+            continue
+        keys = numbers * len(groups) + upper
+        is_account = np.array([bool(label) and not is_total(label) for label in labels])
+        counted = is_account[numbers] & np.array(list(map(bool, groups)))[upper]
+        # One side must show it, since the two may only spell their groups differently.
+        if any(
+            len(np.unique(keys[side, counted[side]])) > len(np.unique(numbers[side, counted[side]]))
+            for side in (0, 1)
+        ):
+            which, both = pd.factorize(keys.ravel())
+            return which.reshape(numbers.shape), [
+                f"{groups[group]}.{labels[k]}" if groups[group] and is_account[k] else labels[k]
+                for k, group in zip(*np.divmod(both, len(groups)), strict=True)
+            ]
+    return numbers, labels
 
 
 def _number_labels(grid: Grid, codes: Ints) -> tuple[Ints, list[str]]:

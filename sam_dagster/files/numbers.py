@@ -12,7 +12,10 @@ from sam_dagster.model.errors import InputError
 
 NO_STORED_VALUE = "#NO VALUE "
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200e\u200f\u2060\ufeff\u00ad"))
-_DASHES = str.maketrans(dict.fromkeys("−–—‐‑‒", "-"))
+_SIGNS = str.maketrans(
+    dict.fromkeys("−–—‐‑‒－", "-")
+    | dict(zip("０１２３４５６７８９．，", "0123456789.,", strict=True))
+)
 _DRESS = re.compile(r"^(?:[A-Z]{0,3}[$€£¥₹])\s*|\s*[$€£¥₹]$")
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _GROUPED = r"[1-9]\d{{0,2}}(?:(?:{0}\d{{3}})+|(?:{0}\d\d)+{0}\d{{3}})"
@@ -39,7 +42,7 @@ def _read(text: str) -> tuple[float, float]:
     """The value with a decimal point, and with a decimal comma; NaN where it is not a number."""
     if _PLAIN.fullmatch(text):
         return float(text), math.nan if "." in text else float(text)
-    text, factor = _DRESS.sub("", text.translate(_DASHES).removeprefix("'")), 1.0
+    text, factor = _DRESS.sub("", text.translate(_SIGNS).removeprefix("'")), 1.0
     if not text.strip("-"):
         return 0.0, 0.0
     if text.startswith("(") and text.endswith(")"):
@@ -51,6 +54,8 @@ def _read(text: str) -> tuple[float, float]:
     text, divisor = _DRESS.sub("", text), 1.0
     if text.endswith("%"):
         text, divisor = text[:-1].strip(), 100.0
+    if not text[:1].isdigit() and not text.startswith((".", ",")):
+        return math.nan, math.nan
     values = []
     for mark, form in _FORMS.items():
         digits = re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", ".")

@@ -99,6 +99,8 @@ class _Book:
             letters = column_letters(column)
             formula = f"=SUM({letters}2:{letters}{height + 1})"
             sheet.write_formula(height + 1, column, formula, self.total, total)
+        formula = f"=SUM(B{height + 2}:{column_letters(width)}{height + 2})"
+        sheet.write_formula(height + 1, width + 1, formula, self.total, float(matrix.values.sum()))
 
     def add_table(self, name: str, table: pd.DataFrame) -> None:
         table = table.head(_MOST_ROWS - 1)

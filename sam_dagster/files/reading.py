@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from sam_dagster.files.figures import read_figures
+from sam_dagster.files.figures import figures_of, read_figures
 from sam_dagster.files.found import Candidate, Reading
 from sam_dagster.files.grid import ReadOptions, parse_range
 from sam_dagster.files.long_form import long_candidates
 from sam_dagster.files.sheets import open_sheets
-from sam_dagster.files.square_form import square_candidates
+from sam_dagster.files.square_form import range_candidates, square_candidates
+from sam_dagster.files.tables import open_table
 from sam_dagster.files.text import read_bytes
 from sam_dagster.model.errors import InputError, SamError
 from sam_dagster.model.matrix import Matrix
@@ -32,15 +33,20 @@ def find_matrix(content: bytes, name: str, options: ReadOptions) -> Reading:
     candidates: list[Candidate] = []
     for grid in open_sheets(content, name, options):
         top, left, bottom, right = parse_range(options.range) if options.range else (0, 0, 0, 0)
-        square = square_candidates(grid.within(0, 0, bottom, right) if bottom else grid, top, left)
         long = long_candidates(grid.within(top, left, bottom, right) if bottom else grid, options)
+        if long and long[0].accounts > grid.codes.shape[1]:
+            square = []  # The sheet is too narrow for a square matrix that is as detailed.
+        elif bottom:
+            square = range_candidates(grid.within(0, 0, bottom, right), top, left, bottom, right)
+        else:
+            square = square_candidates(grid)
         is_long = long and all(long[0].accounts > other.accounts for other in square)
         candidates += long if is_long else square
     if not candidates:
         raise NoMatrixError(
             f"{name}: no SAM found. A SAM has the same labels on its rows and its columns, or a "
             "line for each payment with a receiver, a payer and a value. If it is there, point "
-            "to it with --sheet and --range."
+            "to it with --sheet and --range, or name the payer's column with --payer."
         )
     best = max(candidates, key=lambda candidate: candidate.accounts)
     reading = best.read()
@@ -86,12 +92,16 @@ def read_any_matrix(path: Path, options: ReadOptions, unless_overlapping: bool =
 
 def read_totals(path: Path, options: ReadOptions) -> tuple[dict[str, float], dict[str, str]]:
     """A table `account,total`: each account's total, and where it was written."""
-    table = read_figures(read_bytes(path, str(path)), str(path), options).table
+    body = open_table(read_bytes(path, str(path)), str(path), options, ["account", "total"])
+    keys, values = ([name] if body.find(name) is not None else [] for name in ("account", "total"))
+    first, *others = body.headings
+    if not keys and len(others) == 1 and body.heads_with_figure(others[0]):
+        body = body.without_header({first: "account", others[0]: "total"})
+    table = figures_of(body, keys, values).table
     if len(table.labels[-1]) > 1:
-        heading = next(
-            (label for label in table.labels[-1] if label.casefold() == "total"), "total"
+        raise InputError(
+            f"{body.grid.place(body.header)}: which column holds the totals? Head it 'total'."
         )
-        table = table.slice(heading)
     totals, places = dict.fromkeys(table.labels[0], 0.0), dict.fromkeys(table.labels[0], str(path))
     for record, value in enumerate(table.values):
         totals[table.label_of(record, 0)] = float(value)

@@ -3,9 +3,10 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from sam_dagster.files.grid import Grid, ReadOptions
@@ -69,6 +70,11 @@ def _open(content: bytes, name: str, options: ReadOptions) -> Iterator[Grid]:
 
 def _delimited(content: bytes, name: str, options: ReadOptions) -> Grid:
     text, notes = decode(content, options.encoding, name)
+    if re.match(r"\s*<(\?xml|!doctype|html|table)", text[:200], re.IGNORECASE):
+        raise InputError(
+            f"{name}: this is a web page or XML. If a spreadsheet program shows the table, save "
+            "it from there as xlsx or CSV; otherwise download it again."
+        )
     if declared := re.match(r'"?sep=(.)"?[^\r\n]*', text):
         separator, text = declared[1], text[declared.end() :]
     else:
@@ -76,13 +82,33 @@ def _delimited(content: bytes, name: str, options: ReadOptions) -> Grid:
     # Lines are decoded one by one, since a StringIO takes four bytes a character.
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
     del text
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    try:
-        return Grid.of_rows(name, "", reader, separator=separator, notes=notes)
-    except csv.Error:
-        raise InputError(
-            f"{name}, line {reader.line_num}: a quotation mark above is never closed."
-        ) from None
+    rows = _with_corner(_records(lines, separator, name))
+    return Grid.of_rows(name, "", rows, separator=separator, notes=notes)
+
+
+def _records(lines: Iterable[str], separator: str, name: str) -> Iterator[list[str]]:
+    # The added empty line is a record of its own unless an open quotation swallows it.
+    reader = csv.reader(chain(lines, ["\n"]), delimiter=separator, skipinitialspace=True)
+    start = end = 0
+    row: list[str] = []
+    with suppress(csv.Error):
+        for row in reader:
+            start, end = end, reader.line_num
+            yield row
+        if not row:
+            return
+        end = start
+    raise InputError(f"{name}, line {end + 1}: a quotation mark is never closed. Close it.")
+
+
+def _with_corner(rows: Iterator[list[str]]) -> Iterator[list[str]]:
+    """R writes no cell above the row labels, which leaves each heading one place too early."""
+    head = list(islice(rows, 3))
+    if len(head) == 3 and len(head[1]) == len(head[2]) == len(head[0]) + 1 > 2:
+        labels = [row[0] for row in head[1:]]
+        if head[0][:2] == labels and all(labels):
+            head[0].insert(0, "")
+    return chain(head, rows)
 
 
 def _parquet(content: bytes, name: str) -> Grid:
@@ -93,6 +119,8 @@ def _parquet(content: bytes, name: str) -> Grid:
     if file.metadata.num_rows * file.metadata.num_columns > MOST_CELLS:
         raise too_large(name, f"{MOST_ACCOUNTS:,} accounts ({MOST_CELLS:,} cells)")
     frame = file.read().to_pandas()
+    levels = [frame.columns.get_level_values(k) for k in range(frame.columns.nlevels)]
+    width = len(frame.columns)
     if not isinstance(frame.index, pd.RangeIndex):
         frame = frame.reset_index(allow_duplicates=True)
 
@@ -103,4 +131,7 @@ def _parquet(content: bytes, name: str) -> Grid:
             for row in part.astype(object).where(part.notna(), "").to_numpy().tolist():
                 yield [cell if type(cell) in (str, float, int) else str(cell) for cell in row]
 
-    return Grid.of_rows(name, "", chain([[str(column) for column in frame.columns]], rows()))
+    headings = [[str(column) for column in frame.columns]]
+    if len(levels) > 1:
+        headings = [[""] * (len(frame.columns) - width) + list(map(str, level)) for level in levels]
+    return Grid.of_rows(name, "", chain(headings, rows()))

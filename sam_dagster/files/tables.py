@@ -22,6 +22,10 @@ def heading_key(heading: str) -> str:
     return re.sub(r"[\s_-]+", "_", heading.strip().casefold())
 
 
+def is_remark(heading: str) -> bool:
+    return re.fullmatch(r"(note|source|comment|remark|description)s?", heading, re.I) is not None
+
+
 @dataclass(frozen=True, eq=False)
 class Body:
     grid: Grid
@@ -44,11 +48,31 @@ class Body:
             raise InputError(f"{self.grid.place(self.header)}: no column '{heading}'.{hint}")
         return column
 
+    def heads_with_figure(self, column: int) -> bool:
+        """Is the heading a number other than a year, so that the table has no headings at all?"""
+        code = self.grid.codes[self.header, column]
+        is_year = re.fullmatch(r"(19|20)\d\d", self.headings[column])
+        return bool(code and not self.grid.is_word[code] and not is_year)
+
+    def without_header(self, headings: dict[int, str]) -> "Body":
+        """The same table with its first line read as data."""
+        return Body(self.grid, self.header, headings, np.append(self.header, self.rows))
+
+    def refuse_repeated_headings(self) -> None:
+        first: dict[str, int] = {}
+        for column, text in self.headings.items():
+            if text and first.setdefault(heading_key(text), column) != column:
+                raise InputError(
+                    f"{self.grid.place(self.header, column)}: duplicate heading '{text}'. Keep one."
+                )
+
     def is_text(self, column: int) -> bool:
         """Is this a column of labels or descriptions, and not of figures?"""
         codes = self.grid.codes[self.rows, column]
         filled = codes[codes != 0]
         words = filled[self.grid.is_word[filled]]
+        if len(words) == len(filled) and is_remark(self.headings[column]):
+            return True
         if len(words) <= max(len(codes) / 2, len(filled) * 0.9):
             return False
         return all(re.match(r"(?!#).*[^\W\d]", self.grid.label(code)) for code in words[:20])
@@ -79,8 +103,8 @@ def open_table(
             failures.append(failure)
     if not bodies:
         raise failures[0] if failures else InputError(f"{name}: the workbook has no sheet.")
-    if len(bodies) > 1:
-        bodies = [body for body in bodies if len(body.headings) > 1] or bodies
+    bodies = [body for body in bodies if len(body.headings) > 1] or bodies
+    bodies = [body for body in bodies if None not in map(body.find, headings)] or bodies
     if len(bodies) > 1:
         raise InputError(
             f"{name} has tables on several sheets: {listing(body.grid.sheet for body in bodies)}. "
@@ -144,6 +168,7 @@ def _without_notes(grid: Grid, rows: Ints, counts: Ints, header: int) -> Ints:
 def read_accounts(content: bytes, name: str, sheet: str | None = None) -> Accounts:
     """It has `account`, and any of `kind`, `macro_account`, `description` and groupings."""
     body = open_table(content, name, ReadOptions(sheet=sheet), ["account"])
+    body.refuse_repeated_headings()
     code_column, kind_column = body.column("account"), body.find("kind")
     seen: dict[str, int] = {}
     for row, code in zip(body.rows, body.texts(code_column), strict=True):

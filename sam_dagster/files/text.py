@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
+from functools import cache
 from itertools import islice
 from pathlib import Path
 
@@ -50,6 +51,7 @@ def decode(content: bytes, encoding: str | None, name: str) -> tuple[str, list[s
             raise InputError(
                 f"{name}: this is not {marked or encoding} text. Save it again as CSV UTF-8."
             ) from None
+        _refuse_mixed(content, name)
         guess = _code_page(content)
         text = content.decode(guess, "replace")
         notes = [f"Not UTF-8; read as {guess}. If labels look wrong, give --encoding."]
@@ -58,9 +60,22 @@ def decode(content: bytes, encoding: str | None, name: str) -> tuple[str, list[s
     return text.rstrip("\0\x1a").lstrip("\ufeff"), notes
 
 
+def _refuse_mixed(content: bytes, name: str) -> None:
+    """A code page would garble every accent of a file that is UTF-8 but for a few bytes."""
+    text = content[:2_000_000].decode("utf-8", "replace")
+    if 0 < text.count("\ufffd") <= len(re.findall("[\u00c0-\u00ff]", text)):
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{name}, line {line}: a character here is not UTF-8, as the rest of the file is. "
+            "Retype it, or give --encoding."
+        )
+
+
 def _code_page(content: bytes) -> str:
     """Accents stand alone among Latin letters; other scripts come in runs."""
     sample = content[:200_000]
+    if re.search("[ぁ-ー]{3}", sample.decode("cp932", "replace")) and _fits(content, "cp932"):
+        return "cp932"
     runs = re.findall(rb"[\x80-\xff]+", sample)
     if sum(map(len, runs)) > 2.5 * len(runs):
         from charset_normalizer import from_bytes
@@ -76,22 +91,37 @@ def _code_page(content: bytes) -> str:
     return max(("cp1252", "mac_roman", "cp850"), key=plausibility)
 
 
+def _fits(content: bytes, codec: str) -> bool:
+    return "\ufffd" not in content.decode(codec, "replace")
+
+
 def find_separator(text: str) -> str:
     """The separator that cuts most lines into the same number of fields."""
 
-    def regularity(separator: str) -> float:
-        reader = csv.reader(io.StringIO(text[:500_000], newline=""), delimiter=separator)
+    @cache
+    def fields(separator: str) -> list[int]:
+        sample = io.StringIO(text[:500_000], newline="")
+        reader = csv.reader(sample, delimiter=separator, skipinitialspace=True)
         try:
-            rows = [row for row in islice(reader, 200) if any(row)]
+            return [len(row) for row in islice(reader, 200) if any(row)]
         except csv.Error:
-            return 0.0
-        widths = Counter(len(row) for row in rows if len(row) > 1)
+            return []
+
+    def regularity(separator: str) -> float:
+        rows = fields(separator)
+        widths = Counter(width for width in rows if width > 1)
         if not widths:
             return 0.0
         # Decimal commas look regular too, so a tab or semicolon needs less evidence. Lines
         # may also end early, at their last filled cell.
-        bias = {"\t": 1.3, ";": 1.25, ",": 1.0, "|": 0.8}[separator]
+        bias = {"\t": 1.3, ";": 1.25, ",": 1.0, "|": 1.2 if len(set(rows)) == 1 else 0.8}[separator]
         return bias * (max(widths.values()) + 3 * widths.total()) / len(rows)
 
     best = max("\t;,|", key=regularity)
-    return best if regularity(best) else ","
+    if not regularity(best):
+        # Spaces separate only where figures follow them, since labels hold spaces too.
+        even = len(set(fields(" ")[1:])) == 1 and fields(" ")[-1] > 2
+        return " " if even and re.search(r" -?[\d.]+\s*$", text[-100:]) else ","
+    if len(set(fields(","))) == 1 and fields(",")[0] > fields(best)[0] == 1:
+        return ","  # The other sign is in the descriptions, and not in the headings.
+    return best

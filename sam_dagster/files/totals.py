@@ -13,13 +13,24 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _CHECK = re.compile(
-    r"(.*[ _])?(check|chk|diff|difference|gap|imbalance)s?([ _:].*)?|balance|row ?- ?col(umn)?",
+    r"(.*[ _])?(check|chk|diff|difference|gap|imbalance)s?([ _:].*)?|balance|row ?- ?col(umn)?"
+    r"|error|[ée]cart|diff[ée]rence|diferencia|diferença|differenz",
     re.IGNORECASE,
 )
 
 
 def is_total(label: str) -> bool:
     return _TOTAL.fullmatch(label) is not None
+
+
+def may_be_code(label: str) -> bool:
+    """Is this word for a total short enough to be an account's code as well, as SUM is?"""
+    return label.casefold() in ("tot", "sum", "suma", "soma")
+
+
+def is_plain_total(label: str) -> bool:
+    """`Total` is a sum of its table. `total_imports` may be an item in its own right."""
+    return re.fullmatch(rf"(grand |sub-? ?)?({_WORDS}):?|合计|合計|总计", label, re.I) is not None
 
 
 def is_check(label: str) -> bool:

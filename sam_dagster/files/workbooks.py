@@ -8,6 +8,7 @@ import html
 import io
 import posixpath
 import re
+import struct
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
@@ -17,10 +18,13 @@ from xml.etree import ElementTree
 from sam_dagster.files.cell_formulas import Calculator
 from sam_dagster.files.grid import parse_address
 from sam_dagster.files.limits import MOST_UNPACKED_BYTES, check_sheet, too_large
+from sam_dagster.files.numbers import NO_STORED_VALUE
+from sam_dagster.model.errors import InputError
 
 Rows = list[list[Any]]
 Sheets = dict[str, Callable[[], Iterable[list[Any]]]]
 
+_XLS_FORMULA = 6
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _SPECIAL_CELL = re.compile(
     rb'<(?:\w+:)?c\b([^>]*\bt="e"[^>]*(?<!/)|[^>]*(?<!/)(?=>\s*<(?:\w+:)?f\b))>(.*?)</(?:\w+:)?c>',
@@ -41,12 +45,15 @@ def open_zipped(content: bytes, name: str) -> Sheets:
         )
     if "content.xml" in archive.namelist():
         return _open_ods(archive, name)
+    if "xl/workbook.xml" not in archive.namelist():
+        raise InputError(
+            f"{name}: this is an archive or an xlsb workbook. Unpack it, or save it as xlsx."
+        )
     return _open_xlsx(archive, content, name)
 
 
-def _open_xlsx(archive: zipfile.ZipFile, content: bytes, name: str) -> Sheets:
-    from python_calamine import CalamineWorkbook
-
+def _members(archive: zipfile.ZipFile) -> dict[str, str]:
+    """The part of an xlsx archive that holds each sheet."""
     book_xml = archive.read("xl/workbook.xml")
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "") for link in links}
@@ -56,22 +63,33 @@ def _open_xlsx(archive: zipfile.ZipFile, content: bytes, name: str) -> Sheets:
         if "chartsheets" not in target:
             member = posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
             members[sheet.get("name", "")] = member
+    return members
+
+
+def _open_xlsx(archive: zipfile.ZipFile, content: bytes, name: str) -> Sheets:
+    from python_calamine import CalamineWorkbook
+
+    members = _members(archive)
     # Libraries that cannot calculate store 0 and ask for a calculation on loading.
-    zero_is_unknown = b'fullCalcOnLoad="1"' in book_xml
+    zero_is_unknown = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
 
     @cache
     def stored(sheet: str) -> Rows:
         xml = archive.read(members[sheet])
-        height, letters = 0, b"A"
+        height, filled, letters = 0, 0, b"A"
         for cell in _FILLED_CELL.finditer(xml):
-            height = max(height, int(cell[2]))
+            height, filled = max(height, int(cell[2])), filled + 1
             if (len(cell[1]), cell[1]) > (len(letters), letters):
                 letters = cell[1]
         width = parse_address(f"{letters.decode()}1")[1] + 1
-        check_sheet(f"{name}, sheet '{sheet}'", height, width)
-        rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-        cells: Rows = [[_plain(cell) for cell in row] for row in rows]
+        check_sheet(f"{name}, sheet '{sheet}'", height, width, filled)
+        table = book.get_sheet_by_name(sheet)
+        top, left = table.start or (0, 0)
+        cells: Rows = [[] for _ in range(top)]
+        for line in table.to_python(skip_empty_area=True):
+            empty = line.count("") == len(line)
+            cells.append([] if empty else [""] * left + [_plain(cell) for cell in line])
         for (row, column), special in _special_cells(xml, zero_is_unknown):
             cells.extend([] for _ in range(row + 1 - len(cells)))
             cells[row].extend([""] * (column + 1 - len(cells[row])))
@@ -105,7 +123,20 @@ def open_xls(content: bytes, name: str) -> Sheets:
 
     book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), on_demand=True)
 
+    @cache
+    def never_calculated() -> bool:
+        """Libraries store empty text as the result of every formula; Excel, of some at most."""
+        results, at = set(), book.base
+        while at + 4 <= book.base + book.stream_len:
+            kind, length = struct.unpack_from("<HH", book.mem, at)
+            if kind == _XLS_FORMULA:
+                results.add((book.mem[at + 10], bytes(book.mem[at + 16 : at + 18])))
+            at += 4 + length
+        return results == {(3, b"\xff\xff")}
+
     def shown(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and never_calculated():
+            return f"{NO_STORED_VALUE}in this cell"
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code.get(cell.value, "#ERROR")
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -121,20 +152,66 @@ def open_xls(content: bytes, name: str) -> Sheets:
 def _open_ods(archive: zipfile.ZipFile, name: str) -> Sheets:
     sheets: dict[str, Rows] = {}
     rows: Rows = []
-    height = width = 0
+    height = width = filled = 0
     for _, element in ElementTree.iterparse(archive.open("content.xml")):
         tag, attributes = _local(element)
         if tag == "table-row":
             row, repeats = _ods_row(element, name), int(attributes.get("number-rows-repeated", 1))
             height, width = height + repeats, max(width, len(row))
             if row:
-                check_sheet(name, height, width)
+                filled += len(element)
+                check_sheet(name, height, width, filled)
                 rows.extend([[]] * (height - repeats - len(rows)) + [row] * repeats)
             element.clear()
         elif tag == "table":
-            sheets[attributes.get("name", "")], rows, height, width = rows, [], 0, 0
+            sheets[attributes.get("name", "")], rows = rows, []
+            height = width = filled = 0
     calculator = Calculator(sheets.__getitem__)
     return {sheet: partial(calculator.calculated, sheet) for sheet in sheets}
+
+
+def percent_cells(content: bytes, sheet: str) -> set[tuple[int, int]]:
+    """The cells shown as percentages: a spreadsheet stores a typed 10% as 0.1."""
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        import xlrd
+
+        book = xlrd.open_workbook(
+            file_contents=content, logfile=io.StringIO(), formatting_info=True
+        )
+        return {
+            (row, column)
+            for row, cells in enumerate(book.sheet_by_name(sheet).get_rows())
+            for column, cell in enumerate(cells)
+            if "%" in (book.format_map[book.xf_list[cell.xf_index].format_key].format_str or "")
+        }
+    if not content.startswith(b"PK\x03\x04"):
+        return set()
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if "content.xml" in archive.namelist():
+        return {
+            (row, column)
+            for row, cells in enumerate(_open_ods(archive, sheet)[sheet]())
+            for column, cell in enumerate(cells)
+            if isinstance(cell, _Percentage)
+        }
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    formats = {"9": "0%", "10": "0.00%"} | {
+        form.get("numFmtId", ""): form.get("formatCode", "")
+        for form in styles.iterfind("{*}numFmts/{*}numFmt")
+    }
+    percent = {
+        str(number)
+        for number, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+        if "%" in formats.get(style.get("numFmtId", ""), "")
+    }
+    cells = ElementTree.fromstring(archive.read(_members(archive)[sheet])).iterfind(".//{*}c[@r]")
+    return {parse_address(cell.attrib["r"]) for cell in cells if cell.get("s") in percent}
+
+
+class _Percentage(float):
+    """A number that an ods cell shows as a percentage."""
 
 
 def _local(element: ElementTree.Element) -> tuple[str, dict[str, str]]:
@@ -154,13 +231,14 @@ def _ods_row(element: ElementTree.Element, name: str) -> list[Any]:
         if attributes.get("value-type") == "error" or content.startswith(("#", "Err:")):
             content = content or "#ERROR"
         elif "value" in attributes and attributes.get("value-type") != "string":
-            content = float(attributes["value"])
+            kind = _Percentage if attributes.get("value-type") == "percentage" else float
+            content = kind(attributes["value"])
         elif "formula" in attributes and "value-type" not in attributes and not content:
             formula = attributes["formula"].partition("=")[2].replace(";", ",")
             content = Calculator.Pending(re.sub(r"\[\.|\]|(?<=:)\.", "", formula))
         repeats = int(attributes.get("number-columns-repeated", 1))
         width += repeats
         if content != "":
-            check_sheet(name, 1, width)
+            check_sheet(name, 1, width, len(element))
             row.extend([""] * (width - repeats - len(row)) + [content] * repeats)
     return row

@@ -68,7 +68,9 @@ def matrix_bytes(matrix: Matrix, name: str, annexes: Annexes, long: bool = False
 
 
 def table_bytes(table: pd.DataFrame, separator: str = ",") -> bytes:
-    return str(table.to_csv(index=False, sep=separator, lineterminator="\n")).encode()
+    figure = None if separator == "," else lambda value: _figure(float(value), separator)
+    text = table.to_csv(index=False, sep=separator, lineterminator="\n", float_format=figure)
+    return str(text).encode()
 
 
 def long_form(matrix: Matrix) -> pd.DataFrame:
