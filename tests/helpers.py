@@ -9,7 +9,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from sam_dagster.project.graph import Project
+from sam_dagster.project.running import Runner
 from sam_dagster.project.starting import start_project
+from sam_dagster.project.step import Inputs
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "data_sources"
@@ -48,7 +51,7 @@ def example(name, into):
 
 def matrix(path):
     """Read by pandas, not by the product."""
-    return pd.read_csv(path, index_col=0, float_precision="round_trip").fillna(0.0)
+    return pd.read_csv(path, index_col=0, dtype=str).fillna("0").astype(float)
 
 
 def distance(estimate, reference):
@@ -80,3 +83,24 @@ def append(path, text):
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def make(folder, until="exports"):
+    """Builds without Dagster, which is much quicker, and gives access to every asset's output."""
+    project = Project(folder)
+    runner, objects = Runner(project), {}
+    for name in project.steps:
+        objects[name] = runner.make(name).record.objects
+        if name == until:
+            break
+    return Inputs(project.store, objects)
+
+
+def with_public_data(name, publisher, into):
+    folder = example(name, into)
+    edit(
+        folder / "sam.yaml",
+        "data: downloads",
+        f"data: {json.dumps((PUBLIC / publisher).as_posix())}",
+    )
+    return folder

@@ -31,6 +31,11 @@ sources:
     keep: {column: F*}
     drop: [T0*, V*]
     through: sources/final_uses_${level}.csv
+  industry_output:
+    file: ${data}/BEA_${level}_Use_SUT_${year}_17sch.csv
+    credit: US Bureau of Economic Analysis, use table
+    select: T018
+    drop: T001
   published_value_added:
     file: ${data}/BEA_${level}_Use_SUT_${year}_17sch.csv
     credit: US Bureau of Economic Analysis, use table

@@ -130,7 +130,7 @@ def _workers(count: int) -> Iterator[None]:
         raise missing_extra("A cluster", "cluster") from None
     try:
         get_worker()
-        connection = worker_client()  # Frees this worker's slot for the batches.
+        connection = worker_client(separate_thread=False)  # joblib frees the slot itself.
     except ValueError:
         connection = Client(address)
     with connection as client, parallel_config(backend="dask", client=client, n_jobs=-1):

@@ -165,9 +165,11 @@ def _without_notes(grid: Grid, rows: Ints, counts: Ints, header: int) -> Ints:
     return np.setdiff1d(rows, notes, assume_unique=True) if notes else rows
 
 
-def read_accounts(content: bytes, name: str, sheet: str | None = None) -> Accounts:
+def read_accounts(
+    content: bytes, name: str, sheet: str | None = None, encoding: str | None = None
+) -> Accounts:
     """It has `account`, and any of `kind`, `macro_account`, `description` and groupings."""
-    body = open_table(content, name, ReadOptions(sheet=sheet), ["account"])
+    body = open_table(content, name, ReadOptions(sheet=sheet, encoding=encoding), ["account"])
     body.refuse_repeated_headings()
     code_column, kind_column = body.column("account"), body.find("kind")
     seen: dict[str, int] = {}

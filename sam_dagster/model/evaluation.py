@@ -122,7 +122,18 @@ class Evaluator:
         hint = suggestion(name.head, [*self.data.tables, *self.data.items])
         raise InputError(f"'{name}' is neither a source nor a national accounts item.{hint}")
 
+    def varies(self, term: Term) -> bool:
+        """Does the term have a figure of its own for each account of some axis?"""
+        if isinstance(term.reference, Cells):
+            return not term.reference.macro and self.scope.axes_for(term.reference) != (None, None)
+        return term.records is not None and not term.reference.summed
+
     def _keep(self, term: Term) -> Floats:
+        if self.reading == "amount" and len(self.scope) > 1 and not self.varies(term):
+            raise InputError(
+                f"{term.reference} would be copied into {len(self.scope)} cells. To spread it "
+                "over them, use 'shares' and 'total'."
+            )
         self.terms[term.reference] = term
         return term.values
 

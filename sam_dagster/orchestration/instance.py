@@ -13,7 +13,7 @@ from platformdirs import user_data_path
 from sam_dagster.files.atomic import replace_file, writing
 from sam_dagster.model.settings import HOME_VARIABLE
 
-_NO_TELEMETRY = "telemetry:\n  enabled: false\n"
+_NO_TELEMETRY = "telemetry:\n  enabled: false\nnux:\n  enabled: false\n"  # nux asks for an email.
 _SETTINGS = f"""{_NO_TELEMETRY}\
 # Runs start at once; each project's own lock keeps its builds apart.
 run_coordinator:

@@ -98,13 +98,7 @@ def serve(folders: Sequence[Path], port: int, on_ready: Callable[[str], object])
             while server.poll() is None:
                 time.sleep(_POLL_SECONDS)
                 now = _shapes(folders)
-                if now != shapes and _ask(
-                    port,
-                    (
-                        "mutation "
-                        f'{{ reloadRepositoryLocation(repositoryLocationName: "{_LOCATION}") {{ __typename }} }}'
-                    ),
-                ):
+                if now != shapes and _ask(port, _RELOAD):
                     shapes = now
                     logger.info("A recipe changed, and its definitions were reloaded.")
             raise InputError(f"The Dagster server stopped. Its log is {log_path}")

@@ -215,7 +215,7 @@ def balance_steps(layout: Layout) -> Iterator[Step]:
 
     yield Step(
         "sam",
-        "results",
+        "balancing",
         "The finished SAM, after any splitting, folding or aggregation.",
         finish,
         recipe=[step.content() for step in layout.recipe.reshape],

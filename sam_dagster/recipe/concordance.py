@@ -19,12 +19,20 @@ from sam_dagster.recipe.schema import Concordance
 def through(table: Table, spec: Concordance, files: Files, notes: list[str]) -> Table:
     content, name = files.open(spec.file)
     body = open_table(
-        content, name, ReadOptions(sheet=spec.sheet), [h for h in (spec.old, spec.to) if h]
+        content,
+        name,
+        ReadOptions(sheet=spec.sheet, decimal=spec.decimal, encoding=spec.encoding),
+        [h for h in (spec.old, spec.to) if h],
     )
     links, heading = _read_links(body, spec.old, spec.to, spec.weight)
     with located(spec.place):
         keys = [table.key(spec.key)] if spec.key else _keys_for(table, heading, set(links["old"]))
     unused = set(links["old"]).difference(*(table.labels[k] for k in keys))
+    if len(unused) == links["old"].nunique():
+        raise InputError(
+            f"{name}: its column '{heading}' has none of the labels of {table.origin}. Name the "
+            "right columns with 'from' and 'to'."
+        )
     if unused:
         notes.append(
             f"{name} maps {len(unused)} label(s) that the table lacks, such as '{min(unused)}'."
@@ -74,7 +82,12 @@ def _read_links(
     several = links.duplicated("old", keep=False)
     links.loc[blank, "share"] = 1.0
     total = links.groupby("old")["share"].transform("sum")
+    # Weights may be amounts. But fractions or percentages that fall short mean a lost line.
+    whole = 1.0 if links["share"].max() <= 1 else 100.0 if abs(total.max() - 100) < 1 else np.nan
     faults = {
+        f"has weights that do not add to {whole:g}. Look for a missing or misspelt line": ~blank
+        & (total > 0)
+        & ((total / whole - 1).abs() > 0.02),
         "is mapped to nothing. Name its account, or list it under 'drop'": links["new"] == "",
         "is a duplicate line. Keep one": links.duplicated(["old", "new"]),
         "is mapped more than once, so each of its lines needs a 'weight'": several & blank,

@@ -10,7 +10,7 @@ from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Floats, Ints, ratio, sums
 from sam_dagster.model.errors import InputError, amount, listing, located
 from sam_dagster.model.evaluation import Data, Evaluator
-from sam_dagster.model.formulas import Cells, Name, parse
+from sam_dagster.model.formulas import Name, parse
 from sam_dagster.model.matrix import Matrix
 from sam_dagster.model.scope import Scope
 from sam_dagster.recipe.coverage import refuse_unmapped
@@ -130,13 +130,8 @@ class _Application:
 
     def _rate(self) -> Floats:
         rates, base = self.value("rate", "rate"), self.value("of", "shares")
-        varies = (
-            self.scope.axes_for(read) != (None, None)
-            if isinstance(read, Cells)
-            else term.records is not None
-            for read, term in self.read[-1][1].terms.items()
-        )
-        if len(self.scope) > 1 and not any(varies):
+        base_reader = self.read[-1][1]
+        if len(self.scope) > 1 and not any(map(base_reader.varies, base_reader.terms.values())):
             raise InputError(
                 "'of' is the same for every cell. To give each cell its own base, select the same "
                 "accounts in 'of' as on one side of 'cells'. To spread one total, use 'shares'."

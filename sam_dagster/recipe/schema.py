@@ -42,6 +42,8 @@ class Concordance(InFile):
 
     file: Word
     sheet: Word | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: Word | None = None
     key: Word | None = None
     """The key of the table that it maps. Found from the labels unless given."""
     old: Word | None = Field(default=None, alias="from")
@@ -118,6 +120,7 @@ class AccountList(InFile):
 
     file: Word | None = None
     sheet: Word | None = None
+    encoding: Word | None = None
     source: Word | None = None
     key: Word | None = None
     """The key whose labels become accounts. Each label is kept in the column `code`."""

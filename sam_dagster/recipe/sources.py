@@ -181,7 +181,7 @@ def load_accounts(
     for listed in lists:
         if listed.file:
             content, name = files.open(listed.file)
-            parts.append(read_accounts(content, name, listed.sheet).table)
+            parts.append(read_accounts(content, name, listed.sheet, listed.encoding).table)
             continue
         name, key = str(listed.source), str(listed.key)
         if name not in sources:

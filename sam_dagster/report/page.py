@@ -19,6 +19,11 @@ from sam_dagster.report.content import Content
 
 _HERE = Path(__file__).parent
 _MOST_LINES, _MOST_COLUMNS = 40, 13
+_LEVELS = [
+    *("prior", "balanced", "change", "base", "injection", "value", "gap", "receipts", "outlays"),
+    *("estimate", "low", "high", "value_added", "taxes", "exports", "imports", "margins", "income"),
+]
+"""The columns that are in currency, and so share one number of decimals."""
 
 
 def render(content: Content) -> str:
@@ -79,6 +84,7 @@ def _shown(
     content: Content,
     most: int = _MOST_LINES,
     each: bool = False,
+    decimals: int = 1,
 ) -> dict[str, Any]:
     """A table as text.
 
@@ -87,17 +93,22 @@ def _shown(
     count = len(table)
     if count > most and "account" in table:
         size = table["account"].map(dict(zip(content.sam.rows, content.sam.sizes, strict=True)))
+        size = table["change"].abs() if "change" in table else size
         table = table.loc[size.sort_values(ascending=False, kind="stable").index]
     width, table = len(table.columns), table.iloc[:most, :_MOST_COLUMNS]
     columns = []
-    for _, cells in table.items():
+    levels = [
+        name for name in table if name in _LEVELS or (name == "output" and "gdp" not in table)
+    ]
+    level_decimals = _decimals(table[levels].to_numpy(float).ravel())
+    for name, cells in table.items():
         if cells.dtype.kind == "f":
-            decimals = _decimals(cells.to_numpy())
             own = [
                 amount(value, 5).replace("-", "−") if math.isfinite(value) else ""
                 for value in cells
             ]
-            columns.append(own if each else [_figure(value, decimals) for value in cells])
+            places = level_decimals if name in levels else 1 if "percent" in name else decimals
+            columns.append(own if each else [_figure(value, places) for value in cells])
         else:
             columns.append([str(cell) for cell in cells])
     codes = table["account"] if "account" in table else [""] * len(table)

@@ -7,10 +7,6 @@ description: >
 
 sources:
   last_year: {project: ../summary_2012, credit: The SAM of 2012}
-  industry_output:
-    file: ../${data}/BEA_${level}_Use_SUT_${year}_17sch.csv
-    credit: US Bureau of Economic Analysis, use table
-    select: T018
 
 blocks:
   last_year:

@@ -1,0 +1,163 @@
+"""The definitions, the sensor and the schedule, without a server."""
+
+import os
+import time
+
+import dagster as dg
+import pytest
+from helpers import append, edit, example, write
+
+import sam_dagster as sd
+from sam_dagster.orchestration.instance import open_instance
+
+
+def parents(defs, name):
+    return {
+        "/".join(key.path[1:])
+        for key in defs.resolve_asset_graph().get(dg.AssetKey(["zimbabwe_1991", name])).parent_keys
+    }
+
+
+def test_dependencies_come_from_what_the_rules_read(tmp_path):
+    defs = sd.definitions(example("zimbabwe_1991", tmp_path))
+    dg.Definitions.validate_loadable(defs)
+    assert parents(defs, "margins") == {
+        "accounts",
+        "sources/margin_rates",
+        "foreign_trade",
+        "marketed_output",
+    }
+    assert parents(defs, "io_prior") == {
+        "accounts",
+        "sources/io_coefficients",
+        "sources/activities",
+        "sources/industry_accounts",
+    }
+    graph = defs.resolve_asset_graph()
+    unchecked = {
+        key.path[-1] for key in graph.get_all_asset_keys() if not graph.get(key).check_keys
+    }
+    assert unchecked == {"lineage", "structure", "report", "exports"}
+
+
+def test_a_broken_project_shows_its_error_beside_the_others(project, tmp_path):
+    write(tmp_path / "broken/sam.yaml", "format: 1\nblokcs: {}\n")
+    late = example("mozambique_1994", tmp_path)
+    append(late / "sam.yaml", "schedule: {cron: '0 6 * * *', timezone: Mars/Olympus}\n")
+    specs = {
+        spec.key.to_user_string(): spec
+        for spec in sd.definitions(tmp_path / "broken", late, project).resolve_all_asset_specs()
+    }
+    assert "unknown key 'blokcs'" in specs["broken/recipe"].description
+    assert "time zone" in specs["mozambique_1994/recipe"].description and "template/sam" in specs
+
+
+def materialise(project, *names):
+    job = sd.definitions(project).resolve_job_def("template_build")
+    with open_instance() as instance:
+        selection = [dg.AssetKey(["template", *name.split("/")]) for name in names]
+        return job.execute_in_process(
+            instance=instance, asset_selection=selection, raise_on_error=False
+        )
+
+
+def test_assets_carry_what_one_wants_to_see(project):
+    result = materialise(project, "sources/costs", "io_prior", "micro_balance")
+    made = {
+        event.asset_key.path[-1]: event.materialization.metadata
+        for event in result.get_asset_materialization_events()
+    }
+    source, block, stage = (
+        {key: entry.value for key, entry in made[name].items()}
+        for name in ("costs", "io_prior", "micro_balance")
+    )
+    assert (
+        source["credit"] == "Made-up figures" and "| c_other | a_firms | 420 |" in source["preview"]
+    )
+    assert (
+        block["outcome"] == "reused"
+        and block["total"] == pytest.approx(700)
+        and "largest gap to control, %" in block
+    )
+    assert dg.AssetKey(["template", "sources", "costs"]) in [
+        dep.asset_key for dep in block["dagster/column_lineage"].deps_by_column["value"]
+    ]
+    assert stage["objective"] > 0 and stage["iterations"] > 0
+
+
+def test_a_failed_check_shows_its_cells_and_nothing_downstream_runs_later(project):
+    edit(project / "sources/trade.csv", "0.05", "5")
+    result = materialise(project, "sources/trade", "supply", "proto_sam")
+    (failed, *_) = [check for check in result.get_asset_check_evaluations() if not check.passed]
+    assert (
+        failed.check_name == "rates_are_fractions"
+        and "(state, c_other): 5" in failed.metadata["offenders"].value
+    )
+    assert [event.asset_key.path[-1] for event in result.get_asset_materialization_events()] == [
+        "trade"
+    ]
+    later = materialise(project, "micro_balance")
+    assert (
+        not later.success
+        and "proto_sam is not up to date"
+        in later.get_step_failure_events()[0].event_specific_data.error.message
+    )
+
+
+class Watcher:
+    def __init__(self, project):
+        self.defs, self.cursor = sd.definitions(project), None
+
+    def tick(self):
+        context = dg.build_sensor_context(cursor=self.cursor, definitions=self.defs)
+        outcome = self.defs.resolve_sensor_def("template_watch").evaluate_tick(context)
+        self.cursor = outcome.cursor
+        return outcome.skip_message or {
+            key.path[-1] for key in outcome.run_requests[0].asset_selection
+        }
+
+
+def age(project, seconds):
+    for path in (project / "sam.yaml", project / "accounts.csv", *(project / "sources").iterdir()):
+        os.utime(path, (time.time() - seconds,) * 2)
+
+
+def test_the_sensor_waits_then_launches_once(project):
+    watcher, trade = Watcher(project), project / "sources/trade.csv"
+    write(project / "sources/~$trade.csv", "Excel's lock file")
+    assert watcher.tick() == "Everything is up to date."
+    write(trade, "commodity,exports,imports,tax_rate\nc_food,70,5")
+    age(project, 6)
+    assert all("Waiting for sources/trade.csv" in watcher.tick() for _ in range(2))
+    append(trade, "0,oops\n")
+    age(project, 6)
+    assert "Waiting" in watcher.tick()
+    requested = watcher.tick()
+    assert {"trade", "supply", "exports"} <= requested and "io_prior" not in requested
+    with pytest.raises(sd.InputError):
+        sd.build(project)
+    assert "already launched" in watcher.tick()
+    edit(trade, "oops", "0.02")
+    age(project, 6)
+    assert "Waiting" in watcher.tick() and "supply" in watcher.tick()
+
+
+def test_a_recipe_with_a_new_shape_says_to_reload(project):
+    watcher = Watcher(project)
+    edit(project / "sam.yaml", "  other_outlays:", "  others:")
+    assert "Reload definitions" in watcher.tick()
+
+
+def test_a_tick_with_nothing_stale_starts_no_run(project):
+    append(project / "sam.yaml", "schedule: {cron: '0 6 * * 1', timezone: Africa/Harare}\n")
+    defs = sd.definitions(project)
+    schedule = defs.resolve_schedule_def("template_schedule")
+
+    def requests():
+        return schedule.evaluate_tick(
+            dg.build_schedule_context(repository_def=defs.get_repository_def())
+        ).run_requests
+
+    assert schedule.execution_timezone == "Africa/Harare" and len(requests()) == 1
+    sd.build(project)
+    assert not requests()

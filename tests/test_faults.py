@@ -1,0 +1,205 @@
+"""No fault may give a wrong matrix, or lose the last good one."""
+
+import json
+import os
+import random
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+from helpers import SAMD, contents, edit, make, run, write
+
+import sam_dagster as sd
+from sam_dagster.files import atomic
+
+TRADE = "sources/trade.csv"
+
+
+def revise(folder, exports=72):
+    write(
+        folder / TRADE,
+        f"commodity,exports,imports,tax_rate\nc_food,{exports},50,0.02\nc_other,185,255,0.05\n",
+    )
+
+
+def clean_output(folder, scratch):
+    twin = shutil.copytree(
+        folder, scratch / folder.name, ignore=shutil.ignore_patterns("output", ".samd", ".output*")
+    )
+    make(twin)
+    return contents(twin / "output")
+
+
+def start(folder):
+    return subprocess.Popen(
+        [*SAMD, "build", str(folder), "--json"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def wait_for(process, text):
+    assert any(text in line for line in process.stderr)
+
+
+@pytest.mark.parametrize("half", range(2))
+def test_a_build_killed_at_twenty_seeded_moments(project, tmp_path, half):
+    """Each kill comes a seeded delay after a seeded asset, and half of them during publishing."""
+    outputs = {}
+    for exports in (72, 68):
+        revise(project, exports)
+        outputs[exports] = clean_output(project, tmp_path / str(exports))
+    for seed in range(10 * half, 10 * half + 10):
+        rng, exports, before = random.Random(seed), (72, 68)[seed % 2], contents(project / "output")
+        revise(project, exports)
+        with start(project) as process:
+            late = seed % 4 < 2
+            wait_for(
+                process,
+                "computed report"
+                if late
+                else rng.choice(
+                    ["to look at", "computed sources/trade", "computed supply", "computed sam"]
+                ),
+            )
+            time.sleep(rng.uniform(0, 0.3))
+            process.kill()
+        if sys.platform == "win32":
+            atomic.recover_folder(project / "output")
+        assert contents(project / "output") in (before, outputs[exports]), seed
+        sd.build(project)
+        assert contents(project / "output") == outputs[exports], seed
+
+
+@pytest.mark.parametrize("can_exchange", [True, False])
+def test_death_at_every_step_of_publishing(tmp_path, can_exchange):
+    """Where folders cannot be exchanged in one step, the next build puts the old one back."""
+    script = """
+import os, sys
+from pathlib import Path
+from sam_dagster.files import atomic
+if sys.argv[3] == "False":
+    atomic._exchange = lambda *_: False
+left = int(sys.argv[2])
+def die(event, arguments):
+    global left
+    left -= event in ("open", "os.rename", "os.remove", "os.rmdir", "os.mkdir")
+    if not left:
+        os._exit(9)
+sys.addaudithook(die)
+atomic.replace_folder(Path(sys.argv[1]), {"a": b"new", "b": b"new"}, {"gone"})
+"""
+    old, new = (
+        {"a": b"old", "b": b"old", "gone": b"old", "mine": b"old"},
+        {"a": b"new", "b": b"new", "mine": b"old"},
+    )
+    for step in range(1, 60):
+        folder = tmp_path / str(step) / "output"
+        for name in old:
+            write(folder / name, "old")
+        status = subprocess.run(
+            [sys.executable, "-c", script, folder, str(step), str(can_exchange)], check=False
+        ).returncode
+        if not can_exchange or sys.platform == "win32":
+            atomic.recover_folder(folder)
+        assert contents(folder) in (old, new)
+        if status == 0:
+            break
+    assert step > 5 and contents(folder) == new
+
+
+def test_two_builds_at_once_do_the_work_once(project, tmp_path):
+    revise(project)
+    builds = [start(project), start(project)]
+    computed = sorted(len(json.loads(build.communicate()[0])["computed"]) for build in builds)
+    assert computed[0] == 0 < computed[1]
+    assert contents(project / "output") == clean_output(project, tmp_path / "clean")
+
+
+def test_a_source_changed_during_a_build(project, tmp_path):
+    revise(project, 72)
+    with start(project) as process:
+        wait_for(process, "computed sources/trade")
+        revise(project, 68)
+        assert "An input changed during the build" in process.communicate()[1]
+    assert process.returncode == 0
+    assert contents(project / "output") == clean_output(project, tmp_path / "clean")
+
+
+@pytest.mark.parametrize(
+    "damage", ["deleted", "truncated", "edited", "record edited", "output edited"]
+)
+def test_damaged_state_is_made_again(project, damage):
+    before, record = contents(project / "output"), project / ".samd/assets/io_prior.json"
+    stored = (
+        project
+        / ".samd/objects"
+        / json.loads(record.read_bytes())["record"]["objects"]["values.parquet"]
+    )
+    if damage == "deleted":
+        stored.unlink()
+    elif damage == "record edited":
+        edit(record, '"cells": 4', '"cells": 5')
+    elif damage == "output edited":
+        edit(project / "output/sam.csv", "a_farms", "a_fraud")
+    else:
+        stored.write_bytes(
+            stored.read_bytes()[:50]
+            if damage == "truncated"
+            else stored.read_bytes().replace(b"c_food", b"c_fool")
+        )
+    assert sd.build(project).computed == ["exports" if damage == "output edited" else "io_prior"]
+    assert contents(project / "output") == before
+
+
+def test_a_read_only_output_folder(project, samd):
+    before = contents(project / "output")
+    revise(project)
+    (project / "output").chmod(0o555)
+    done = samd("build", project)
+    (project / "output").chmod(0o755)
+    assert (
+        done.status == 2
+        and "output: cannot be written" in done.err
+        and contents(project / "output") == before
+    )
+    assert sd.build(project).computed == ["exports"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
+def test_a_full_disk(project):
+    """The limit lets all through but the report, as a disk that fills while publishing would."""
+    import resource
+
+    revise(project)
+    make(project, until="report")
+    before = contents(project / "output")
+    done = run(
+        "build",
+        project,
+        env=os.environ | {"DAGSTER_HOME": str(project / "home")},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3 << 20, 3 << 20)),
+    )
+    assert done.status == 2 and "Free some disk space" in done.err and "Traceback" not in done.err
+    assert contents(project / "output") == before and not list(project.glob(".output*"))
+
+
+def test_a_project_moved_under_spaces_and_accents(project, tmp_path):
+    write(project / "output/my notes.txt", "mine")
+    moved = shutil.move(project, tmp_path / "Moçambique é aqui" / "São Tomé 2020")
+    assert run("build", moved, "--json").json["computed"] in ([], ["exports"])
+    revise(moved)
+    assert run("build", moved, "--json").json["project"] == "Sao_Tome_2020"
+    assert contents(moved / "output") == clean_output(moved, tmp_path / "clean") | {
+        "my notes.txt": b"mine"
+    }
+
+
+def test_state_is_plain_data_with_a_format(project, samd):
+    for path in (project / ".samd/objects").iterdir():
+        assert path.read_bytes().lstrip().startswith((b"PAR1", b"{", b"[", b'"', b"<!doctype"))
+    write(project / ".samd/format.json", '{"format": 99}')
+    assert "state format 99" in samd("build", project).err

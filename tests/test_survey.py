@@ -1,0 +1,110 @@
+"""Generated survey records whose groups have known budget shares."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import edit, example, make, write
+
+import sam_dagster as sd
+from sam_dagster.recipe.loading import Files, load_recipe
+from sam_dagster.recipe.sources import load_source
+
+SURVEY = "survey: {household: id, weight: weight, group: '{area}{quantile}', within: area}"
+
+
+def households(count=4000):
+    """Rich households are oversampled, so unweighted quintiles would be wrong."""
+    rng, parts = np.random.default_rng(0), []
+    for area, base in (("rural", 0.8), ("urban", 0.6)):
+        for quintile in range(1, 6):
+            size = count * quintile // 30
+            spending = 100 * quintile + rng.uniform(0, 99, size)
+            food = spending * (base - 0.1 * quintile)
+            parts.append(
+                pd.DataFrame(
+                    {
+                        "area": area,
+                        "weight": 1000 / size,
+                        "c_food": food,
+                        "c_other": spending - food,
+                    }
+                )
+            )
+    return pd.concat(parts, ignore_index=True).sample(frac=1, random_state=0).rename_axis("id")
+
+
+def table(folder, records, options):
+    records.to_csv(folder / "survey.csv")
+    write(folder / "sam.yaml", f"format: 1\nsources:\n  s: {{file: survey.csv, {options}}}\n")
+    files = Files(folder)
+    return (
+        load_source("s", load_recipe(files).sources["s"], files, {}).table.plain().matrix().frame()
+    )
+
+
+@pytest.mark.parametrize("by_purchase", [False, True])
+def test_the_known_shares_come_back(tmp_path, by_purchase):
+    records, options = households(), "values: [c_food, c_other]"
+    if by_purchase:
+        records, options = (
+            records.melt(["area", "weight"], var_name="item", ignore_index=False),
+            "keys: item, values: value",
+        )
+    totals = table(tmp_path, records, f"{options}, {SURVEY}")
+    expected = {
+        f"{area}{k}": base - 0.1 * k
+        for area, base in (("rural", 0.8), ("urban", 0.6))
+        for k in range(1, 6)
+    }
+    assert (totals.loc["c_food"] / totals.sum()).to_dict() == pytest.approx(expected)
+    assert totals["rural1"].sum() == pytest.approx(1000 * 149.5, rel=0.05)
+
+
+def test_people_are_ranked_by_spending_per_person(tmp_path):
+    records = pd.DataFrame(
+        {"weight": 1, "members": [6, 2, 2, 2], "food": [60, 30, 40, 50]}
+    ).rename_axis("id")
+    totals = table(
+        tmp_path,
+        records,
+        (
+            "values: food, keys: id, survey: {household: id, weight: weight, group: "
+            "'q{quantile}', quantiles: 2, size: members}"
+        ),
+    )
+    assert totals.sum().to_dict() == {"q1": 60, "q2": 120}
+
+
+def test_a_household_with_two_weights_is_refused(tmp_path):
+    records = pd.DataFrame(
+        {"id": [1, 1], "area": "rural", "weight": [2, 3], "item": ["a", "b"], "value": 1}
+    ).set_index("id")
+    with pytest.raises(sd.InputError, match="line 3.*household 1 has another 'weight'"):
+        table(tmp_path, records, f"keys: item, values: value, {SURVEY}")
+
+
+def test_the_household_split_takes_its_shares_from_a_survey(tmp_path):
+    folder, records = example("template", tmp_path), households()
+    records.to_csv(folder / "sources/survey.csv")
+    source = (
+        "  budgets: {file: sources/survey.csv, values: [c_food, c_other], survey: "
+        "{household: id, weight: weight, group: '{area}'}}\n"
+    )
+    edit(folder / "sam.yaml", "  trade:", source + "  trade:")
+    edit(
+        folder / "sam.yaml",
+        "[commodity|state, household], take: household_outlays}",
+        "[commodity, household], shares: budgets, total: private_consumption}",
+    )
+    edit(folder / "sam.yaml", "scale: 1.05", "scale: 1")
+    proto = make(folder, until="proto_sam").matrix("proto_sam").frame()
+    weighted = (
+        records[["c_food", "c_other"]]
+        .mul(records["weight"], axis=0)
+        .groupby(records["area"])
+        .sum()
+        .T
+    )
+    np.testing.assert_allclose(
+        proto.loc[weighted.index, weighted.columns], 690 * weighted / weighted.sum().sum()
+    )
