@@ -5,14 +5,14 @@ import pandas as pd
 from scipy.optimize import linprog
 
 
-def balanced_sam(seed, accounts=None, negatives=True):
-    """A sum of random circuits, which balances by construction. Cells span four orders."""
+def balanced_sam(seed, accounts=None, negatives=True, orders=4):
+    """A sum of random circuits, which balances by construction."""
     rng = np.random.default_rng(seed)
     count = accounts or int(rng.integers(5, 25))
     cells = np.zeros((count, count))
     for length in [count, *rng.integers(1, 6, 3 * count)]:
         circuit = rng.permutation(count)[:length]
-        cells[circuit, np.roll(circuit, 1)] += 10 ** rng.uniform(-1, 3)
+        cells[circuit, np.roll(circuit, 1)] += 10 ** rng.uniform(-1, orders - 1)
     if negatives:
         for i, j in rng.permutation(np.argwhere((cells > 0) & (cells.T == 0) & (cells < 30)))[:3]:
             cells[i, j], cells[j, i] = 0.0, -cells[i, j]

@@ -140,7 +140,7 @@ def test_empty_accounts_single_cell_columns_and_separate_groups(method, solver):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_rectangular_table_with_negative_cells(method, solver):
-    truth = balanced_sam(5, 12).iloc[:7].set_axis(list("abcdefg"))
+    truth = balanced_sam(6, 12).iloc[:7].set_axis(list("abcdefg"))
     assert (truth < 0).any().any()
     prior = noisy(truth, 5, 0.2)
     result = sd.update(prior, truth.sum(axis=1), truth.sum(), method=method, solver=solver).matrix

@@ -9,12 +9,14 @@ from sam_dagster.model.arrays import Floats, sums
 
 _FIRST_PRESSURE, _LAST_PRESSURE = 1e-2, 1e-13
 _MOST_STEPS = 200
+_ACCEPTABLE_GAP, _ACCEPTABLE_MISS = 1e-6, 2e-10
 
 
 class Barrier(Iteration):
     """Each finite bound is a side, with a gap that stays positive and a price of its own."""
 
-    def __init__(self, programme: Programme, solver: StepSolver) -> None:
+    def __init__(self, programme: Programme, solver: StepSolver, careful: bool = False) -> None:
+        """If `careful`, all sides press alike, and ease off only once the steps have settled."""
         super().__init__(programme, solver, room=0.1)
         low, high = (
             np.flatnonzero(self.free & np.isfinite(end)) for end in (self.lower, self.upper)
@@ -23,6 +25,10 @@ class Barrier(Iteration):
         self.sign = np.repeat([1.0, -1.0], [len(low), len(high)])
         bound = np.concatenate([self.lower[low], self.upper[high]])
         self.side_weight, self.pressure = self.weight[self.side], _FIRST_PRESSURE
+        self.careful = careful
+        if careful:
+            self.side_weight = np.full(len(self.side), self.weight[: self.cells].mean())
+            self.pressure = 1.0
         self.gaps: Floats = self.sign * (self.point.unknowns[self.side] - bound)
         self.side_prices: Floats = self.pressure * self.side_weight / self.gaps
 
@@ -30,14 +36,33 @@ class Barrier(Iteration):
         return sums(self.side, by_side, len(self.free))
 
     def run(self, most_short_steps: int) -> Solution:
-        short_steps = 0
-        for iteration in range(_MOST_STEPS):
+        """Near vanishing cells, rounding can spoil the last steps. Then the best point counts."""
+        self.best: Solution | None = None
+        try:
+            return self._converge(most_short_steps)
+        except NoSolution:
+            if self.best is None:
+                raise
+            return self.best
+
+    def _gap(self, residual: Floats) -> float:
+        """About how far the objective may still be above its least value, as a share of it."""
+        left = self.gaps @ self.side_prices + np.abs(residual) @ np.abs(self.point.unknowns)
+        return float(left / (self.point.value + 1e-300))
+
+    def _converge(self, most_short_steps: int) -> Solution:
+        short_steps, least_gap = 0, _ACCEPTABLE_GAP
+        for iteration in range(_MOST_STEPS * (3 if self.careful else 1)):
             dual = self.forces() * self.free
             residual = dual - self._on_unknowns(self.sign * self.side_prices)
             error = self.error(iteration, residual, self._on_unknowns(self.side_prices))
             slackness = (self.gaps * self.side_prices / self.side_weight).max(initial=0.0)
             if error < 1 and slackness < 10 * _LAST_PRESSURE:
                 return self.solution(iteration)
+            if self.infeasibility < _ACCEPTABLE_MISS and (gap := self._gap(residual)) < least_gap:
+                self.best, least_gap = self.solution(iteration), gap
+            elif self.best and iteration > self.best.iterations + 10:
+                break
             short_steps = short_steps + 1 if self._step(dual) < 0.03 else 0
             if short_steps >= most_short_steps:
                 break
@@ -63,7 +88,10 @@ class Barrier(Iteration):
         self.side_prices = np.clip(
             wanted, np.minimum(central, self.side_prices) / 10, central * 1e10
         )
-        if len(self.side):
+        if self.careful:
+            settled = length > 0.9 and bend < self.pressure * self.side_weight.sum()
+            self.pressure = max(self.pressure * (0.2 if settled else 1.0), _LAST_PRESSURE)
+        elif len(self.side):
             # The pressure falls fast after a long step, and hardly at all after a short one.
             mean = float(np.mean(self.gaps * self.side_prices / self.side_weight))
             factor = max((1 - length) ** 2, min(0.05, mean**0.3))

@@ -23,14 +23,17 @@ class Dependencies:
     combinations: Floats
     """A column for each dependency: weights on the `exact` constraints, whose sum is implied."""
     disagreement: Floats
+    negligible: Floats
+    """For each dependency, a disagreement that its dropped row can bear and still hold."""
 
 
-def find_dependencies(problem: Problem) -> Dependencies:
+def find_dependencies(problem: Problem, near: Floats | None = None) -> Dependencies:
+    """`near` are cells of about the solution's size, where the prior's are not."""
     constraints, prior = problem.constraints, problem.prior.values
     exact = np.flatnonzero(constraints.exact & ~single_cell_rows(problem))
     first = problem.balance_rows.shape[0]
     rows = sparse.vstack([problem.balance_rows, constraints.weights[exact]], "csr")
-    size = abs(rows) @ np.abs(prior)
+    size = abs(rows) @ np.abs(prior if near is None else near)
     targets = np.concatenate([np.zeros(first), constraints.lower[exact]])
     lower, upper = cell_bounds(problem)
     fixed = upper - lower <= TOLERANCE / 10 * lower
@@ -42,6 +45,7 @@ def find_dependencies(problem: Problem) -> Dependencies:
         with threads_for(len(targets)):
             null = _null_space(rows)
     kept = np.ones(len(targets), bool)
+    negligible = TOLERANCE / 2 * (np.abs(null) * size[:, None]).max(axis=0, initial=0.0)
     if null.shape[1]:
         # The largest row of each dependency goes, since the others pin it down most precisely.
         weighted = (null * np.where(size > 0, size, size.max() or 1.0)[:, None]).T
@@ -49,7 +53,12 @@ def find_dependencies(problem: Problem) -> Dependencies:
     disagreement = targets @ null
     disagreement[np.abs(disagreement) <= 1e-13 * problem.level * (size @ np.abs(null))] = 0.0
     return Dependencies(
-        np.flatnonzero(kept[:first]), exact[kept[first:]], exact, null[first:], disagreement
+        np.flatnonzero(kept[:first]),
+        exact[kept[first:]],
+        exact,
+        null[first:],
+        disagreement,
+        negligible,
     )
 
 
@@ -80,8 +89,9 @@ def absorb_rounding(problem: Problem, found: Dependencies) -> Floats:
         rounding = problem.constraints.rounding[found.exact]
         reach = found.combinations.T * np.sqrt(rounding)
         moves = np.sqrt(rounding) * np.linalg.lstsq(reach, -found.disagreement, rcond=None)[0]
-        left = np.abs(moves @ found.combinations + found.disagreement).max()
-        if left > 1e-6 * np.abs(found.disagreement).max() or (np.abs(moves) > rounding).any():
+        left = np.abs(moves @ found.combinations + found.disagreement)
+        allowed = np.maximum(1e-6 * np.abs(found.disagreement).max(), found.negligible)
+        if (left > allowed).any() or (np.abs(moves) > rounding).any():
             raise NoSolution("exact constraints disagree")
         change[found.exact] = moves
     return change

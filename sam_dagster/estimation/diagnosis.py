@@ -12,12 +12,14 @@ import numpy as np
 from sam_dagster.estimation.conflict import InfeasibleError, describe_changes, statement
 from sam_dagster.estimation.elastic import ElasticProgramme
 from sam_dagster.estimation.problem import Problem
+from sam_dagster.estimation.programme import NoSolution
 from sam_dagster.model.arrays import Flags, Floats, Ints
 from sam_dagster.model.errors import amount, listing
 
 VANISHING = 1e-5
 """A cell that must fall below this share of its prior counts as driven to zero."""
 _COMFORT = 1e-4  # A suggested change leaves every cell this much, so that it can be solved.
+_ROOM = 1e-3  # It also keeps errors this share of their support away from its ends.
 _NOISE = 1e-9
 _MOST_SHOWN = 25
 
@@ -35,16 +37,29 @@ class Diagnosis:
     def fits(self) -> bool:
         return not self.conflicts(np.ones(self.count, bool), VANISHING)
 
+    def fitting_cells(self) -> Floats:
+        """Cells that meet everything, as far from zero as is readily found."""
+        for floor in (1e-1, 1e-2, 1e-3, _COMFORT, VANISHING):
+            if not self.conflicts(np.ones(self.count, bool), floor):
+                return self.linear.cell_values()
+        raise NoSolution("the linear programme is infeasible")
+
     def rounding_shift(self) -> Floats | None:
         """Changes within the figures' rounding that let a matrix fit, if there are any."""
-        rounding, size = self.constraints.rounding, self.size[: self.count]
-        if self.linear.objective > (rounding / size).sum() + _NOISE:
+        size = self.size[: self.count]
+        if self.linear.objective > (self.constraints.rounding / size).sum() + _NOISE:
             return None
-        return (
-            self.linear.shift(0.0)
-            if self.linear.solve(size / size.max(initial=1e-300), _COMFORT, rounding)
-            else None
+        # Figures that agree, with some cells at zero, have no rounding to blame for that.
+        if not self.conflicts(np.ones(self.count, bool), 0.0):
+            return None
+        return self.shift_within_rounding()
+
+    def shift_within_rounding(self) -> Floats | None:
+        size = self.size[: self.count]
+        found = self.linear.solve(
+            size / size.max(initial=1e-300), _COMFORT, self.constraints.rounding
         )
+        return self.linear.shift(0.0) if found else None
 
     def least_shift(self, preferred: Flags | None = None) -> Floats | None:
         """The least total change, in currency, that lets a matrix fit."""
@@ -52,7 +67,15 @@ class Diagnosis:
         cost = size / np.median(size) if self.count else size
         if preferred is not None:
             cost = cost * np.where(preferred, 1.0, 1.001)
-        return self.linear.shift(_NOISE / 100) if self.linear.solve(cost, _COMFORT) else None
+        for floor, room in ((_COMFORT, _ROOM), (2 * VANISHING, 0.0)):
+            if self.linear.solve(cost, floor, room=room):
+                return self.linear.shift(_NOISE / 100)
+        return None
+
+    def beyond_rounding(self, shift: Floats) -> Floats:
+        """Leaves out the moves that would be absorbed as rounding anyway, unless all would."""
+        large = np.abs(shift) > self.constraints.rounding
+        return shift * large if large.any() else shift
 
     def _irreducible(self, floor: float) -> Flags:
         """Call just after finding that all the constraints conflict at this floor."""
@@ -89,17 +112,29 @@ class Diagnosis:
             return InfeasibleError(
                 f"No matrix can balance, even with no constraint.\n{self._limits()}"
             )
-        floor = 0.0 if self.conflicts(everything, 0.0) else VANISHING
-        self.conflicts(everything, floor)
-        chosen = self._irreducible(floor)
-        self.conflicts(chosen, floor)
-        rows, accounts = np.flatnonzero(chosen), self._linking_accounts()
-        pressed = np.abs(self.linear.cell_prices()) > _NOISE
+        judge = self
+        if self.problem.method == "errors":
+            # A conflict that no method could meet is not to be blamed on this one's supports.
+            unlimited = Diagnosis(replace(self.problem, method="flows"))
+            judge = unlimited if unlimited.conflicts(everything, 0.0) else self
+        # Figures that disagree only by rounding must not be named in place of the real conflict.
+        judge.linear.leeway = self.constraints.rounding
+        if not judge.conflicts(everything, 0.0):
+            judge.linear.leeway = 0.0
+        floor = 0.0 if judge.conflicts(everything, 0.0) else VANISHING
+        judge.conflicts(everything, floor)
+        chosen = judge._irreducible(floor)
+        judge.conflicts(chosen, floor)
+        rows, accounts = np.flatnonzero(chosen), judge._linking_accounts()
+        pressed = np.abs(judge.linear.cell_prices()) > _NOISE
+        judge.linear.leeway = 0.0
         shift = self.least_shift(chosen)
         changes = (
             []
             if shift is None
-            else describe_changes(self.constraints, shift, self.linear.cell_values())
+            else describe_changes(
+                self.constraints, self.beyond_rounding(shift), self.linear.cell_values()
+            )
         )
         lines = [self._headline(len(rows), floor)]
         lines += [
@@ -110,7 +145,7 @@ class Diagnosis:
             lines.append(f"  and {len(rows) - _MOST_SHOWN} more; --json lists them all.")
         if accounts:
             lines.append(f"They are linked by the balance of {listing(accounts)}.")
-        lines += self._causes(rows, floor, pressed)
+        lines += judge._causes(rows, floor, pressed)
         if changes:
             lines.append("The smallest change that resolves it:")
             lines += [f"  {change}" for change in changes[:_MOST_SHOWN]]

@@ -37,14 +37,19 @@ class ElasticProgramme:
             np.concatenate([lower, zeros, np.zeros(len(endless))]) / self.size,
             np.concatenate([upper, zeros, endless]) / self.size,
         )
+        measured = np.flatnonzero(constraints.error > 0)
+        self.supports = np.zeros(len(self.size))
+        self.supports[measured] = (upper - lower)[measured] / self.size[measured]
         own, none = np.arange(self.count), np.zeros(2 * self.count)
         miss = selection(own, own, np.ones(self.count), (len(self.size), self.count))
         self.linear = LinearProgramme(
             sparse.hstack([-miss, miss]), self.row_limits, (none, none), none
         )
+        self.leeway: Floats | float = 0.0
+        """By how much, in currency, each constraint may be missed at no cost."""
         self.taken: Ints = np.zeros(0, int)
         self.least, self.most = (side / problem.level for side in problem.cell_limits())
-        self.floors = self.least
+        self.floors, self.spans = self.least, self.most - self.least
         bounded = np.isfinite(self.most[~problem.fixed]).any()
         self._take(
             np.arange(len(problem)) if len(problem) <= ALL_AT_ONCE or bounded else self._backbone()
@@ -76,20 +81,26 @@ class ElasticProgramme:
         """The unknown of a cell is how far it lies above its floor."""
         cells = np.setdiff1d(cells, self.taken)
         zeros = np.zeros(len(cells))
-        self.linear.add_columns(
-            self.columns[:, cells], (zeros, (self.most - self.floors)[cells]), zeros
-        )
+        self.linear.add_columns(self.columns[:, cells], (zeros, self.spans[cells]), zeros)
         self.taken = np.concatenate([self.taken, cells])
         return len(cells) > 0
 
-    def solve(self, cost: Floats, floor: float, reach: Floats | float = np.inf) -> bool:
-        """Miss the constraints at least cost, by no more than `reach`, with cells above `floor`."""
-        self.floors = np.maximum(self.least, np.minimum(floor, self.most))
-        at_floors = self.columns @ self.floors
-        self.linear.set_row_limits(self.row_limits[0] - at_floors, self.row_limits[1] - at_floors)
-        most = np.concatenate(
-            [np.tile(reach / self.size[: self.count], 2), (self.most - self.floors)[self.taken]]
+    def solve(
+        self, cost: Floats, floor: float, reach: Floats | float = np.inf, room: float = 0.0
+    ) -> bool:
+        """Miss the constraints at least cost, by no more than `reach`, with cells above `floor`.
+
+        Errors keep `room`, as a share of their support, from its ends, where their cost is steep.
+        """
+        inset = room * np.where(np.isfinite(self.most), self.most - self.least, 0.0)
+        self.floors = np.maximum(self.least + inset, np.minimum(floor, self.most))
+        self.spans = np.maximum(self.most - inset - self.floors, 0.0)
+        at_floors, inset = self.columns @ self.floors, room * self.supports
+        inset[: self.count] -= self.leeway / self.size[: self.count]
+        self.linear.set_row_limits(
+            self.row_limits[0] + inset - at_floors, self.row_limits[1] - inset - at_floors
         )
+        most = np.concatenate([np.tile(reach / self.size[: self.count], 2), self.spans[self.taken]])
         self.linear.set_limits(np.arange(len(most)), np.zeros(len(most)), most)
         self.linear.set_cost(np.arange(2 * self.count), np.tile(cost, 2))
         each = 2
@@ -103,7 +114,7 @@ class ElasticProgramme:
                 return True
 
     def _called_for(self) -> Ints:
-        prices = self.cell_prices() * (self.most > self.floors)
+        prices = self.cell_prices() * (self.spans > 0)
         prices[self.taken] = 0.0
         wanted = np.flatnonzero(prices < -1e-10)
         # An even sample reaches more accounts than the most wanted cells would.

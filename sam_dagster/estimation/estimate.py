@@ -15,7 +15,7 @@ from sam_dagster.estimation.level import kept_levels
 from sam_dagster.estimation.problem import Problem
 from sam_dagster.estimation.programme import NoSolution
 from sam_dagster.estimation.progress import logger
-from sam_dagster.estimation.solving import HASTY_NEWTON, Solved, solve
+from sam_dagster.estimation.solving import DOGGED_NEWTON, HASTY_NEWTON, Solved, solve
 from sam_dagster.estimation.structure import cells_set_to_zero, one_way_cells, one_way_error
 from sam_dagster.model.arrays import Flags, Floats
 from sam_dagster.model.errors import DataError, InputError, amount, counted, listing
@@ -43,7 +43,7 @@ def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Est
     if solver == "auto" and (direct := balance_by_one_solve(problem)) is not None:
         return Estimate(problem, direct, np.zeros(0), "direct", 1, time.perf_counter() - started)
     notes: list[str] = []
-    kept = _cells_that_stay(problem, relax, notes)
+    kept = cells_that_stay(problem, relax, notes)
     search = _Search(problem if kept.all() else problem.cells(kept), solver, relax, notes)
     try:
         solved = search.run()
@@ -54,6 +54,9 @@ def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Est
         ) from None
     values = np.zeros(len(problem))
     values[kept] = solved.values
+    if (grown := _grown(problem, values)).any():
+        cells = listing(problem.prior.cell_name(cell) for cell in np.flatnonzero(grown))
+        notes.append(f"These cells grew more than a thousandfold: {cells}. Check the constraints.")
     absorbed, relaxed = (
         describe_changes(search.original.constraints, shift, solved.values)
         for shift in (search.absorbed, search.relaxed)
@@ -77,7 +80,14 @@ def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Est
     )
 
 
-def _cells_that_stay(problem: Problem, relax: bool, notes: list[str]) -> Flags:
+def _grown(problem: Problem, values: Floats) -> Flags:
+    """Growth that a change of unit between the prior and its controls does not explain."""
+    change = values / problem.prior.values
+    grown = change > 1e3
+    return np.asarray(change > 1e3 * max(float(np.median(change)), 1.0) if grown.any() else grown)
+
+
+def cells_that_stay(problem: Problem, relax: bool, notes: list[str]) -> Flags:
     def names(cells: Flags) -> str:
         return listing(problem.prior.cell_name(cell) for cell in np.flatnonzero(cells))
 
@@ -125,8 +135,17 @@ class _Search:
             if not self._vanishing(solved).any():
                 return solved
         if self._make_feasible() or solved is None:
-            solved = self._attempt_in_earnest(solver)
-        if (vanishing := self._vanishing(solved)).any():
+            try:
+                solved = self._attempt_in_earnest(solver)
+            except NoSolution:
+                # The figures may lie a hair outside what fits, where the diagnosis sees no fault.
+                shift = Diagnosis(self.problem).shift_within_rounding()
+                if shift is None or not shift.any():
+                    raise
+                self.absorbed = self.absorbed + shift
+                solved = self._attempt_in_earnest(solver)
+        # A change of targets leaves the cells that it rescues only just above zero.
+        if (vanishing := self._vanishing(solved, 20 * VANISHING)).any():
             cells = listing(problem.prior.cell_name(cell) for cell in np.flatnonzero(vanishing))
             self.notes.append(
                 f"These cells fell almost to zero: {cells}. Check the constraints on them."
@@ -136,6 +155,10 @@ class _Search:
     def _attempt_in_earnest(self, solver: str) -> Solved:
         """There is a solution, as far as the linear programme can tell."""
         try:
+            if solver == "newton":
+                with suppress(NoSolution):
+                    return self._attempt(solver)
+                solver = DOGGED_NEWTON
             return self._attempt(solver)
         except NoSolution:
             if self.solver != "auto" or self.original.method == "least_absolute" or not has_ipopt():
@@ -144,10 +167,8 @@ class _Search:
         logger.info(self.notes[-1])
         return self._attempt("ipopt")
 
-    def _vanishing(self, solved: Solved) -> Flags:
-        return np.asarray(
-            solved.values / self.original.prior.values < VANISHING * self.original.level
-        )
+    def _vanishing(self, solved: Solved, share: float = VANISHING) -> Flags:
+        return np.asarray(solved.values / self.original.prior.values < share * self.original.level)
 
     def _make_feasible(self) -> bool:
         """Raises the diagnosis, or returns whether the constraints had to be changed."""
@@ -160,7 +181,8 @@ class _Search:
         if (shift := diagnosis.rounding_shift()) is not None:
             self.absorbed = shift
         elif self.relax and (shift := diagnosis.least_shift()) is not None:
-            self.relaxed = shift
+            self.relaxed = diagnosis.beyond_rounding(shift)
+            self.absorbed = shift - self.relaxed
         else:
             raise diagnosis.explain()
         return True
@@ -183,7 +205,12 @@ class _Search:
     def _solve(self, problem: Problem, solver: str) -> Solved:
         found = find_dependencies(problem)
         shift = absorb_rounding(problem, found)
-        solved = solve(shifted(problem, shift), solver, found)
+        problem = shifted(problem, shift)
+        start = None
+        if solver == DOGGED_NEWTON:
+            start = Diagnosis(problem).fitting_cells()
+            found = find_dependencies(problem, start)
+        solved = solve(problem, solver, found, start)
         self.absorbed = self.absorbed + shift[: len(self.absorbed)]
         return solved
 

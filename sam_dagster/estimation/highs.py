@@ -11,6 +11,8 @@ from sam_dagster.estimation.progress import Progress
 from sam_dagster.model.arrays import Floats, Ints
 
 _DUAL, _PRIMAL = 1, 4
+WATCH_FROM = 50_000
+"""With fewer entries than this a solve is short, and a callback would only slow it."""
 
 
 class LinearProgramme:
@@ -40,18 +42,18 @@ class LinearProgramme:
         self.highs.addRows(
             rows.shape[0], *row_limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
         )
-        progress = Progress("HiGHS")
+        self.progress, self.watched = Progress("HiGHS"), False
+
+    def _watch(self) -> None:
+        """Lets Python run between iterations, to show progress and to see a Ctrl-C."""
+        progress, self.watched = self.progress, True
 
         def report(event: Any) -> None:
-            try:
-                progress.say(f"iteration {event.data_out.simplex_iteration_count}")
-            except KeyboardInterrupt:
-                self.interrupted = True
+            progress.say(f"iteration {event.data_out.simplex_iteration_count}")
+            if progress.interrupted:
                 event.interrupt()
 
-        self.interrupted = False
-        if rows.nnz > 50_000:  # Python then gets to run, and so to see a Ctrl-C.
-            self.highs.cbSimplexInterrupt.subscribe(report)
+        self.highs.cbSimplexInterrupt.subscribe(report)
 
     def add_columns(self, columns: Sparse, limits: tuple[Floats, Floats], cost: Floats) -> None:
         self.highs.addCols(
@@ -75,10 +77,12 @@ class LinearProgramme:
 
     def solve(self) -> bool:
         """Whether there is a solution."""
+        if not self.watched and self.highs.getNumNz() > WATCH_FROM:
+            self._watch()
+        self.progress.say(f"a linear programme in {self.highs.getNumCol():,} unknowns")
         for _ in range(2):
-            self.highs.run()
-            if self.interrupted:
-                raise KeyboardInterrupt
+            with self.progress.holding_interrupts():
+                self.highs.run()
             status = self.highs.getModelStatus()
             if status in (self.status.kOptimal, self.status.kModelEmpty):
                 # Later changes are mostly to costs, from which the primal simplex recovers quickly.

@@ -58,7 +58,7 @@ def solve_ipopt(programme: Programme) -> Solution:
     )
     for option, value in OPTIONS.items():
         solver.add_option(option, value)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), model.progress.holding_interrupts():
         unknowns, outcome = solver.solve(model.start * model.unit)
     if outcome["status"] not in _SOLVED:
         raise NoSolution(f"Ipopt: {outcome['status_msg'].decode().rstrip('.')}")
@@ -164,4 +164,4 @@ class _Model:
     ) -> bool:
         self.iterations = iteration
         self.progress.report(iteration, value / self.scale, miss)
-        return True
+        return not self.progress.interrupted

@@ -56,8 +56,10 @@ def kept_levels(problem: Problem) -> Constraints | None:
     if not problem.on_coefficient.any():
         return None
     cell_group, row_group, groups = _groups(problem)
-    lower, upper = problem.constraints.limits()
-    loose = ~_pinned(problem, cell_group, row_group, groups, _has_level(lower) & _has_level(upper))
+    lower, upper = problem.constraints.lower, problem.constraints.upper
+    # A band around zero gives no level: shrinking the whole matrix would meet it at no cost.
+    telling = _has_level(lower) & _has_level(upper) & (np.sign(lower) == np.sign(upper))
+    loose = ~_pinned(problem, cell_group, row_group, groups, telling)
     if not loose.any():
         return None
     signs = _signs(problem, cell_group, groups)

@@ -11,7 +11,7 @@ import numpy as np
 from sam_dagster.estimation.active_set import ActiveSet
 from sam_dagster.estimation.barrier import Barrier
 from sam_dagster.estimation.newton_system import StepSolver
-from sam_dagster.estimation.programme import NoSolution, Programme, Solution
+from sam_dagster.estimation.programme import SMALLEST_CHANGE, NoSolution, Programme, Solution
 from sam_dagster.estimation.threads import threads_for
 
 
@@ -22,3 +22,13 @@ def solve_newton(programme: Programme, patient: bool = True) -> Solution:
         with suppress(NoSolution):
             return ActiveSet(programme, solver).run()
         return Barrier(programme, solver).run(most_short_steps=15 if patient else 3)
+
+
+def solve_doggedly(programme: Programme) -> Solution:
+    """For a solution far from the prior, from a start that already meets the constraints."""
+    # An account whose cells all but underflow could not be shown to balance.
+    floor = np.minimum(SMALLEST_CHANGE, programme.start / 10)
+    programme.lower = np.maximum(programme.lower, np.where(programme.fixed, 0.0, floor))
+    solver = StepSolver(programme.rows, programme.objective)
+    with np.errstate(all="ignore"), threads_for(len(programme.size)):
+        return Barrier(programme, solver, careful=True).run(most_short_steps=60)

@@ -172,7 +172,7 @@ class _System:
         """
         count, scale = self.count, self.scale
         row_scale, slack = scale[count:], self.curvature.slack
-        # A row whose sum gives way freely has no price, and stays out of the matrix.
+        # A row whose sum gives way freely is a system of its own, and stays out of the matrix.
         tight = np.flatnonzero(slack * row_scale**2 < 1 - 1e-13)
         chosen = tight if len(tight) < len(slack) else slice(None)
         matrix = np.asfortranarray(gram.toarray()[chosen][:, chosen].T)
@@ -212,11 +212,9 @@ class _System:
                 reduced = reduced + solver.rows @ (
                     self.pull * objective.spread(right[:count] / pivot)
                 )
-            prices = np.zeros(len(slack))
+            prices = row_scale * reduced
             if len(tight):
-                prices[chosen] = lapack.dsytrs(
-                    factors, order, (row_scale * reduced)[chosen], lower=1
-                )[0]
+                prices[chosen] = lapack.dsytrs(factors, order, prices[chosen], lower=1)[0]
             prices *= row_scale
             if not count:
                 return np.asarray(prices)

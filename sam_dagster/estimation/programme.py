@@ -119,4 +119,6 @@ def _with_room(lower: Floats, upper: Floats, relative: bool) -> tuple[Floats, Fl
     room = np.where(fixed, 0.0, TOLERANCE / 100)
     if relative:
         return lower * (1 - room), np.where(fixed, lower, upper * (1 + room)), fixed
-    return lower - room, np.where(fixed, lower, upper + room), fixed
+    # A sum held far below its prior is checked against its own size, so it gets less room.
+    below, above = (room * np.clip(np.abs(side), 0, 1) ** (side != 0) for side in (lower, upper))
+    return lower - below, np.where(fixed, lower, upper + above), fixed

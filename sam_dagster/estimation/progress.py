@@ -1,7 +1,11 @@
 """Tells how a solve is going, once it has lasted long enough to wonder."""
 
 import logging
+import signal
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 logger = logging.getLogger("sam_dagster")
 QUIET_SECONDS = 2.0
@@ -10,6 +14,27 @@ QUIET_SECONDS = 2.0
 class Progress:
     def __init__(self, solver: str) -> None:
         self.solver, self.last = solver, time.monotonic()
+        self.interrupted = False
+
+    @contextmanager
+    def holding_interrupts(self) -> Iterator[None]:
+        """Compiled solvers can lose an exception in a callback, so Ctrl-C only sets a flag.
+
+        Their callbacks stop the solve on seeing `interrupted`, and the exception follows here.
+        """
+        if (
+            threading.current_thread() is not threading.main_thread()
+            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+        ):
+            yield
+            return
+        signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if self.interrupted:
+            raise KeyboardInterrupt
 
     def report(self, iteration: int, objective: float, infeasibility: float) -> None:
         self.say(

@@ -1,12 +1,14 @@
 """The problem as a Pyomo model, written as the papers write it: with coefficients and weights."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from sam_dagster.estimation.dependencies import absorb_rounding, find_dependencies
-from sam_dagster.estimation.diagnosis import shifted
+from sam_dagster.estimation.diagnosis import Diagnosis, shifted
+from sam_dagster.estimation.estimate import cells_that_stay, estimate
 from sam_dagster.estimation.level import kept_levels
 from sam_dagster.estimation.objectives import Objective
 from sam_dagster.estimation.problem import Problem
@@ -22,8 +24,7 @@ def build_model(problem: Problem) -> Any:
 
     Constraints that follow from others are left out, since solvers refuse them.
     """
-    if (levels := kept_levels(problem)) is not None:
-        problem = problem.with_more(levels)
+    problem = _with_level(problem.cells(cells_that_stay(problem, False, [])))
     found, constraints = find_dependencies(problem), problem.constraints
     try:
         problem = shifted(problem, absorb_rounding(problem, found))
@@ -42,6 +43,17 @@ def build_model(problem: Problem) -> Any:
     cost = writer.cell_cost() + sum(writer.add_known(row) for row in np.flatnonzero(rows))
     model.objective = pyo.Objective(expr=cost)
     return model
+
+
+def _with_level(problem: Problem) -> Problem:
+    """Holds the prior's grand total or, where a bound forbids it, the one that `balance` finds."""
+    levels = kept_levels(problem)
+    if levels is None:
+        return problem
+    if not Diagnosis(problem.with_more(levels)).fits() and Diagnosis(problem).fits():
+        total = levels.weights @ estimate(problem).values
+        levels = replace(levels, lower=total, upper=total)
+    return problem.with_more(levels)
 
 
 class _Writer:

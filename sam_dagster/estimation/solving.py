@@ -11,16 +11,18 @@ from sam_dagster.estimation.dependencies import Dependencies, share_prices
 from sam_dagster.estimation.ipopt import solve_ipopt
 from sam_dagster.estimation.least_absolute import solve_least_absolute
 from sam_dagster.estimation.level import nearest_level
-from sam_dagster.estimation.newton import solve_newton
+from sam_dagster.estimation.newton import solve_doggedly, solve_newton
 from sam_dagster.estimation.problem import TOLERANCE, Problem
 from sam_dagster.estimation.programme import NoSolution, Programme, Solution, single_cell_rows
 from sam_dagster.model.arrays import Flags, Floats, Ints
 
 _NEAR = 0.1  # An inequality with less room than this share of its size may well bind.
 HASTY_NEWTON = "newton, giving up early"
+DOGGED_NEWTON = "newton, going on"
 _SOLVERS: dict[str, Callable[[Programme], Solution]] = {
     "newton": solve_newton,
     HASTY_NEWTON: partial(solve_newton, patient=False),
+    DOGGED_NEWTON: solve_doggedly,
     "ipopt": solve_ipopt,
 }
 
@@ -97,6 +99,8 @@ def _solve_waking_rows(
 ) -> Solution:
     """Most inequalities never bind. Each joins the programme once a solution breaks it."""
     awake, inequality = _first_rows(problem, found, start)
+    if solver == DOGGED_NEWTON:
+        awake |= inequality & (np.diff(problem.constraints.weights.indptr) > 0)
     iterations = 0
     while True:
         programme = Programme(problem, found.accounts, np.flatnonzero(awake), start)
