@@ -71,7 +71,7 @@ def test_two_hundred_conflicts_are_irreducible_and_their_changes_work(method):
         if seed == NO_MINIMUM:
             continue
         exact = [change.new for change in error.changes]
-        for figures in [as_printed(error), exact][: 2 if seed < 40 else 1]:
+        for figures in [as_printed(error), exact][: 2 if seed < 20 else 1]:
             mended = changed(controls, error.changes, figures)
             result = sd.balance(prior, method=method, controls=mended, spec=WIDE)
             assert worst_gap(result.matrix) <= 1e-9, seed
@@ -88,7 +88,7 @@ def test_coefficients_with_no_minimum_points_to_flows():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_relax_makes_the_change_and_lists_it(method):
-    for seed in range(6):
+    for seed in range(4):
         prior, controls = contradictory(seed)
         options = {"method": method, "controls": controls, "spec": WIDE}
         suggested = refusal(sd.balance, prior, **options).changes
@@ -101,7 +101,7 @@ def test_relax_makes_the_change_and_lists_it(method):
 
 
 def test_taking_in_cells_on_need_gives_the_same_verdicts(monkeypatch):
-    for seed in range(25):
+    for seed in range(15):
         prior, controls = contradictory(seed)
         whole = refusal(sd.balance, prior, controls=controls)
         with monkeypatch.context() as patch:

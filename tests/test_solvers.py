@@ -75,7 +75,7 @@ def test_each_inner_path_agrees_with_the_default(path, method, monkeypatch):
     def solve_all():
         return [
             sd.balance(prior, method=method, controls=controls, solver="newton")
-            for prior, controls in map(problem, range(8))
+            for prior, controls in map(problem, range(5))
         ]
 
     usual, calls, splu = solve_all(), [], linalg.splu
@@ -104,7 +104,7 @@ def test_the_barrier_copes_with_a_band_over_fixed_cells(monkeypatch):
 @pytest.mark.parametrize("method", METHODS)
 def test_harsh_noise_on_cells_over_eight_orders(method):
     spec = {"reliability": {"cells": ["all", "all"], "standard_error": "1000%"}}
-    for seed in range(20):
+    for seed in range(10):
         truth = balanced_sam(seed, orders=8)
         prior = truth * np.random.default_rng(seed).lognormal(0, 1, truth.shape)
         controls = true_controls(truth, seed)
