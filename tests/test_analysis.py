@@ -29,13 +29,9 @@ def test_zimbabwes_table_7_and_income_per_person():
         .groupby(pd.read_csv(ZIMBABWE / "sources/make.csv", index_col=0)["commodity"])
         .sum()
     )
-    agree(by_product["gdp_share"], printed["gdp_share"], 0.01)
-    # One figure is misrounded in the paper: its own matrix gives 8,263.2 / 48,508 = 17.035.
-    agree(by_product["output_share"], printed["output_share"].drop("CTDTP"), 0.01)
-    assert (
-        round(by_product.loc["CTDTP", "output_share"], 3),
-        printed.loc["CTDTP", "output_share"],
-    ) == (17.035, 17.04)
+    # The paper rounds these twice, to three decimals and then to two: 4.5046 is printed as 4.51.
+    for column in ("gdp_share", "output_share"):
+        agree(by_product[column].round(3), printed[column], 0.01)
     for column in ("export_share", "import_share", "exports_in_output", "imports_in_supply"):
         agree(tables["trade"][column], printed[column], 0.01)
     agree(
@@ -67,6 +63,9 @@ def test_zambias_tables_6_7_8_and_11():
     table_7 = table_7.loc[trade.index.intersection(table_7.index)]
     agree(100 * exports / exports.sum(), table_7["exports_pct"], 0.1)
     agree(100 * imports / imports.sum(), table_7["imports_pct"], 0.1)
+    agree(100 * exports / trade["output"], table_7["export_ratio_pct"], 0.1)
+    absorption = sam.sum()[trade.index] - trade["exports"]
+    agree(100 * imports / absorption, table_7["import_ratio_pct"], 0.1)
     table_8 = table_8.loc[production.index]
     for factor in tables["factor_shares"]:
         agree(tables["factor_shares"][factor], table_8[f"{factor}_pct"], 0.1)

@@ -1,13 +1,15 @@
 """Runs the manual. Each page starts in an empty folder.
 
-A fence's first line says what to do: `sh` and `python` run, `file=`, `append=` and `replace=` write,
-`build` builds that project, `text` must be in the last command's output, and `manual` is left to
-other tests.
+A fence's first line says what to do: `sh` and `python` run; `file=`, `append=` and `replace=`
+write; `build` builds that project; `text` must be in the last command's output; and `manual` is
+left to other tests.
 """
 
+import os
 import re
 import shlex
 import shutil
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -55,6 +57,7 @@ def test_every_example_runs(page, tmp_path, monkeypatch, samd):
         elif language == "python":
             if "pounce" in body:
                 pytest.importorskip("pounce")
+                monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
             exec(body, names)
         else:
             assert language == "text"

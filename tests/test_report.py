@@ -16,7 +16,7 @@ def test_a_click_on_a_cell_shows_its_lineage_with_no_network(zimbabwe):
     codes = list(matrix(zimbabwe / "output/sam.csv").index)
     with browser_page("file:") as page:
         load(page, zimbabwe / "output/report.html")
-        assert [card.inner_text() for card in page.locator(".card b").all()][0] == "Yes"
+        assert page.locator(".card b").first.inner_text() == "Yes"
         assert "was 13,375" in page.locator("#macro").inner_text()
         assert page.locator("#flow .sankey-link").count() > 20
         for view in ("values", "changes"):

@@ -89,7 +89,7 @@ def test_a_misspelt_line_of_a_weighted_concordance_is_noticed(proto):
         "map": "product,to,weight\nmaize,01,0.25\nMAIZE,NO,0.75\n",
     }
     with pytest.raises(
-        sd.InputError, match="map.csv, line 2: 'maize' has weights that do not add to 1"
+        sd.InputError, match=r"map\.csv, line 2: 'maize' has weights that do not add to 1"
     ):
         proto(
             ["{cells: [L, activity], take: raw}"], "raw: {file: raw.csv, through: map.csv}", **files

@@ -79,7 +79,7 @@ def test_a_household_with_two_weights_is_refused(tmp_path):
     records = pd.DataFrame(
         {"id": [1, 1], "area": "rural", "weight": [2, 3], "item": ["a", "b"], "value": 1}
     ).set_index("id")
-    with pytest.raises(sd.InputError, match="line 3.*household 1 has another 'weight'"):
+    with pytest.raises(sd.InputError, match=r"line 3.*household 1 has another 'weight'"):
         table(tmp_path, records, f"keys: item, values: value, {SURVEY}")
 
 

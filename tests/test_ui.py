@@ -16,7 +16,8 @@ def outcomes(dagster, finished):
         "{ evaluation { success assetKey { path } } }"
     )
     events = dagster.ask(
-        f'{{ logsForRun(runId: "{finished["runId"]}", limit: 1000) {{ ... on EventConnection {{ events {{ {event} }} }} }} }}'
+        f'{{ logsForRun(runId: "{finished["runId"]}", limit: 1000) '
+        f"{{ ... on EventConnection {{ events {{ {event} }} }} }} }}"
     )["logsForRun"]["events"]
     made = {
         event["assetKey"]["path"][-1]: next(
