@@ -11,10 +11,10 @@ expectations:
     type: expect_column_values_to_be_between
     kwargs: {column: export_excess, max_value: 1.0e-9}
     severity: warning
-    notes: Check its exports, and any negative use that offsets them.
+    notes: The figure is the excess over the account's size. Check its exports, and any negative use that offsets them.
   - meta: {name: domestic_sales_are_positive}
     description: No commodity exports more than its output, margins and taxes.
     type: expect_column_values_to_be_between
     kwargs: {column: domestic_sales, min_value: -1.0e-9}
     severity: warning
-    notes: If these are re-exports, net them out of imports and exports for a CGE model.
+    notes: The figure is domestic sales over the account's size. Net any re-exports out for a CGE model.

@@ -11,4 +11,4 @@ expectations:
     type: expect_column_values_to_be_between
     kwargs: {column: movement, min_value: 0.2, max_value: 5}
     severity: warning
-    notes: Use samd explain to see which constraint moved it.
+    notes: The figure is the cell over its prior. Use samd explain to see which constraint moved it.

@@ -10,7 +10,7 @@ sources:
 
 blocks:
   last_year:
-    - {cells: [all, all], take: last_year, note: Only its coefficients matter.}
+    - {cells: [all, all], take: last_year}
   # A key with no value removes what the extended recipe has there.
   output:
   margins:
@@ -21,8 +21,8 @@ blocks:
 
 balance:
   micro_balance:
-    method: coefficients
-    note: The coefficients of 2012 are the prior.
+    method: flows
+    note: The structure of 2012 is the prior.
     constraints:
       - {name: GDP, sum: [factor|tax, activity|commodity], value: gdp}
       - {name: wages, per: activity, sum: [LABOUR, activity], value: "use.${wages}"}
