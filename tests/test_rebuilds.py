@@ -189,3 +189,35 @@ def test_one_broken_project_does_not_stop_the_others(project, tmp_path, samd):
         and "broken: sam.yaml, line 2: unknown key 'blokcs'. Did you mean 'blocks'?" in done.err
     )
     assert not sd.status(project)
+
+
+def test_notes_and_line_numbers_of_a_stage_follow_the_recipe(tmp_path):
+    write(tmp_path / "accounts.csv", "account\na\nb\n")
+    write(
+        tmp_path / "sam.yaml",
+        "format: 1\nblocks: {own: [{cells: [a, b], take: 5}, {cells: [b, a], take: 6}]}\n"
+        "balance:\n  micro_balance:\n    note: Old words\n    relax: true\n    constraints:\n"
+        "      - {name: one, sum: [a, b], value: 5}\n      - {name: two, sum: [b, a], value: 7}\n",
+    )
+    make(tmp_path)
+    for old, new in (("Old words", "New words"), ("balance:\n  micro", "\n\nbalance:\n  micro")):
+        edit(tmp_path / "sam.yaml", old, new)
+        make(tmp_path)
+        incremental = contents(tmp_path / "output")
+        shutil.rmtree(tmp_path / ".samd")
+        make(tmp_path)
+        assert contents(tmp_path / "output") == incremental
+
+
+def test_a_source_saved_as_the_build_starts_is_taken_in(project, monkeypatch):
+    from sam_dagster.orchestration import launching
+
+    def save_and_launch(*arguments):
+        monkeypatch.undo()
+        edit(project / "sources/costs.csv", "110", "115")
+        return launching.launch(*arguments)
+
+    edit(project / "sources/trade.csv", "70", "72")
+    monkeypatch.setattr(launching, "launch", save_and_launch)
+    assert {"sources/costs", "sources/trade"} <= set(sd.build(project).computed)
+    assert not sd.status(project)

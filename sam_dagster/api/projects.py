@@ -12,11 +12,11 @@ import pandas as pd
 from sam_dagster.api.inputs import PathLike
 from sam_dagster.estimation.progress import logger
 from sam_dagster.files.atomic import recover_folder, writing
-from sam_dagster.model.errors import DataError, SamError, located
+from sam_dagster.model.errors import DataError, SamError, joined, listing, located
 from sam_dagster.model.settings import CLUSTER_VARIABLE
 from sam_dagster.project.graph import Project, with_upstream
 from sam_dagster.project.layout import upstream_projects
-from sam_dagster.project.publishing import ChangedDuringBuild
+from sam_dagster.project.publishing import ChangedDuringBuild, changed_inputs
 from sam_dagster.project.staleness import Planner
 from sam_dagster.project.step import SOURCES, Inputs
 from sam_dagster.project.store import Record, Store
@@ -91,39 +91,44 @@ def build_all(folders: Sequence[Path], force: bool) -> Iterator[Build | SamError
 
 def _build_one(folder: Path, force: bool) -> Build:
     computed: list[str] = []
-    for attempt in range(1, _ATTEMPTS + 1):
+    for attempt in range(_ATTEMPTS):
         project = Project(folder)
         with nullcontext() if os.environ.get(CLUSTER_VARIABLE) else project.store.locked():
-            with project.store.locked(), writing(project.layout.output):
-                recover_folder(project.layout.output)
-            names = list(project.steps if force and attempt == 1 else Planner(project).stale())
-            errors: list[SamError] = []
-            if names:
-                from sam_dagster.orchestration.launching import launch
-
-                logger.info(
-                    "%s: %d of %d assets to look at", project.name, len(names), len(project.steps)
-                )
-                done, errors = launch(project, names, force and attempt == 1)
-                computed += done
+            done, errors = _make_stale(project, force and not attempt)
+            computed += done
+            if changed := changed_inputs(project):
+                errors = [changed]
             if not errors:
                 records = {
                     name: record for name in project.steps if (record := project.store.record(name))
                 }
-                reused = [name for name in project.steps if name not in computed]
                 return Build(
                     project.name,
                     project.layout.output,
                     [name for name in project.steps if name in computed],
-                    reused,
+                    [name for name in project.steps if name not in computed],
                     records,
                 )
         if not isinstance(errors[0], ChangedDuringBuild):
             break
         logger.info("An input changed during the build, which goes on from there.")
-    worst = max(errors, key=lambda error: error.exit_status)
-    worst.args = ("\n\n".join(map(str, errors)),)
-    raise worst
+    raise joined(errors)
+
+
+def _make_stale(project: Project, force: bool) -> tuple[list[str], list[SamError]]:
+    with project.store.locked(), writing(project.layout.output):
+        recover_folder(project.layout.output)
+    stale = Planner(project).stale()
+    if not (names := list(project.steps if force else stale)):
+        return [], []
+    from sam_dagster.orchestration.launching import launch
+
+    logger.info("%s: %d of %d assets to look at", project.name, len(names), len(project.steps))
+    done, errors = launch(project, names, force)
+    if not errors and (left := Planner(project).stale()):
+        why = next(iter(left.values()))
+        errors = [ChangedDuringBuild(f"The run left {listing(left)} stale ({why}). Build again.")]
+    return done, errors
 
 
 def status(folder: PathLike) -> dict[str, str]:

@@ -73,7 +73,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A console or file in a legacy code page cannot take every label.
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     # The libraries create millions of lasting objects, which the collector would walk repeatedly.
     gc.set_threshold(200_000, 50, 50)
     status = run(sys.argv[1:])

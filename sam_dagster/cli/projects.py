@@ -9,7 +9,7 @@ import click
 
 from sam_dagster.cli import options
 from sam_dagster.cli.terminal import print_json, print_table, say
-from sam_dagster.model.errors import InputError, SamError, amount, counted, listing
+from sam_dagster.model.errors import InputError, SamError, amount, counted, joined, listing
 
 if TYPE_CHECKING:
     from sam_dagster.api.projects import Build
@@ -51,12 +51,7 @@ def build(folders: tuple[Path, ...], force: bool, as_json: bool) -> None:
             if not as_json:
                 _summarise(outcome)
     if errors:
-        worst = max(errors, key=lambda error: error.exit_status)
-        worst.args = (
-            "\n\n".join(map(str, errors))
-            + "\nThe last good output, if there is one, is unchanged.",
-        )
-        raise worst
+        raise joined(errors, "The last good output, if there is one, is unchanged.")
     if as_json:
         each = [
             {

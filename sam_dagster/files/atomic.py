@@ -3,9 +3,11 @@
 import ctypes
 import errno
 import os
+import re
 import shutil
 import stat
 import sys
+import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -40,8 +42,25 @@ def _write_through(path: Path, content: bytes) -> None:
 
 def _refuse_read_only(path: Path) -> None:
     """A rename needs no right to what it replaces, so that is checked here."""
+    if sys.platform == "win32" and path.is_dir():
+        return  # There a folder's read-only flag only marks it as customised.
     if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & stat.S_IWUSR):
         raise PermissionError(errno.EACCES, "it is read-only")
+
+
+def _move(path: Path, target: Path) -> None:
+    """On Windows a virus scanner or a reader can hold a file for a moment."""
+    for pause in (0.05, 0.2, 0.5, 1) if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            path.replace(target)
+            return
+        time.sleep(pause)
+    path.replace(target)
+
+
+def is_portable_name(name: str) -> bool:
+    """Whether every system takes this as the name of a file."""
+    return not re.search(r'[\\/:*?"<>|]|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', name, re.I)
 
 
 def replace_file(path: Path, content: bytes) -> None:
@@ -53,7 +72,7 @@ def replace_file(path: Path, content: bytes) -> None:
             _write_through(draft, content)
             if path.is_file():
                 shutil.copymode(path, draft)
-            draft.replace(path)
+            _move(draft, path)
         finally:
             with suppress(OSError):
                 draft.unlink()
@@ -69,6 +88,11 @@ def recover_folder(folder: Path) -> None:
     if not folder.exists() and _beside(folder, "old").is_dir():
         _beside(folder, "old").rename(folder)
     for role in ("old", "new"):
+        if sys.platform == "win32":  # It will not delete a read-only file.
+            for path in (_beside(folder, role), *_beside(folder, role).rglob("*")):
+                with suppress(OSError):
+                    if not path.is_symlink():
+                        path.chmod(stat.S_IWRITE)
         shutil.rmtree(_beside(folder, role), ignore_errors=True)
 
 
@@ -97,8 +121,8 @@ def replace_folder(folder: Path, files: Mapping[str, bytes], superseded: set[str
             if not folder.exists():
                 new.rename(folder)
             elif not _exchange(new, folder):
-                folder.rename(_beside(folder, "old"))
-                new.rename(folder)
+                _move(folder, _beside(folder, "old"))
+                _move(new, folder)
         finally:
             recover_folder(folder)
 

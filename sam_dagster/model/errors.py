@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -36,6 +36,13 @@ def located(place: str) -> Iterator[None]:
         if place and not str(error).startswith(f"{place}:"):
             error.args = (f"{place}: {error}",)
         raise
+
+
+def joined(errors: Sequence[SamError], *closing: str) -> SamError:
+    """The gravest of the errors, with the messages of all."""
+    worst = max(errors, key=lambda error: error.exit_status)
+    worst.args = ("\n".join(["\n\n".join(map(str, errors)), *closing]),)
+    return worst
 
 
 def missing_extra(purpose: str, extra: str) -> InputError:

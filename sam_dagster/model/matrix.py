@@ -201,3 +201,9 @@ def numbers_of(frame: pd.DataFrame) -> Floats:
             "a number. Correct it or leave it empty."
         )
     return np.nan_to_num(dense)
+
+
+def matrix_of(cells: pd.DataFrame, codes: Iterable[str]) -> Matrix:
+    index = pd.Index(list(codes))
+    i, j = index.get_indexer(cells["row"]), index.get_indexer(cells["column"])
+    return Matrix.of_cells(index.tolist(), index.tolist(), i, j, cells["value"].to_numpy(float))

@@ -9,7 +9,7 @@ from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Floats, ratio
 from sam_dagster.model.economy import macro_sam
 from sam_dagster.model.errors import DataError, InputError, amount, listing, suggestion
-from sam_dagster.model.matrix import Matrix, union
+from sam_dagster.model.matrix import Matrix, matrix_of, union
 
 Shares = Mapping[str, float]
 Sam = tuple[Matrix, Accounts]
@@ -193,9 +193,4 @@ def fold(sam: Matrix, accounts: Accounts, what: str) -> Sam:
 
 
 def _of_long(accounts: Accounts, *parts: pd.DataFrame) -> Matrix:
-    cells, index = (
-        pd.concat([part[["row", "column", "value"]] for part in parts]),
-        pd.Index(accounts.codes),
-    )
-    i, j = index.get_indexer(cells["row"]), index.get_indexer(cells["column"])
-    return Matrix.of_cells(accounts.codes, accounts.codes, i, j, cells["value"].to_numpy(float))
+    return matrix_of(pd.concat(part[["row", "column", "value"]] for part in parts), accounts.codes)

@@ -8,7 +8,7 @@ import dagster as dg
 
 from sam_dagster.estimation.progress import logger
 from sam_dagster.model.errors import InputError, SamError
-from sam_dagster.orchestration.metadata import check_result, describe, text
+from sam_dagster.orchestration.metadata import asset_key, check_result, describe, text
 from sam_dagster.project.graph import Project
 from sam_dagster.project.layout import upstream_projects
 from sam_dagster.project.result_steps import EXPORTS
@@ -23,10 +23,6 @@ RELOAD = (
 )
 
 _runners: dict[Path, tuple[str, Runner]] = {}
-
-
-def asset_key(project: str, name: str) -> dg.AssetKey:
-    return dg.AssetKey([project, *name.split("/")])
 
 
 def _runner(defined: Project, run_id: str) -> Runner:

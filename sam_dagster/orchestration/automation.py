@@ -8,8 +8,10 @@ from typing import Any
 import dagster as dg
 
 from sam_dagster.model.errors import InputError, SamError, listing
-from sam_dagster.orchestration.assets import RELOAD, asset_key
+from sam_dagster.orchestration.assets import RELOAD
+from sam_dagster.orchestration.metadata import asset_key
 from sam_dagster.project.graph import Project
+from sam_dagster.project.result_steps import EXPORTS
 from sam_dagster.project.staleness import Planner
 
 TICK_SECONDS = 4
@@ -69,14 +71,15 @@ def watching_sensor(project: Project, job: Any) -> dg.SensorDefinition:
         planner, stale = plan
         last = json.loads(context.cursor or "{}")
         # The published build is part of the state, so that going back to earlier inputs rebuilds.
-        published = planner.record("exports")
+        published = planner.record(EXPORTS)
         state = [planner.signature(), published.whole if published else ""]
         if not stale:
             context.update_cursor("{}")
             return dg.SkipReason("Everything is up to date.")
         if last.get("requested") == state:
             return dg.SkipReason(
-                "A run was already launched for these inputs. If it failed, correct them."
+                "A run was already launched for these inputs. If it failed, correct them; if "
+                "it was stopped or a file was open, materialise the job by hand."
             )
         saving = _being_saved(planner)
         if saving or last.get("seen") != state:

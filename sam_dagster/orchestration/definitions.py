@@ -13,6 +13,7 @@ from sam_dagster.orchestration.assets import broken_asset, project_assets
 from sam_dagster.orchestration.automation import rebuilding_schedule, watching_sensor
 from sam_dagster.project.graph import Project
 from sam_dagster.project.layout import default_name
+from sam_dagster.project.store import digest
 
 FOLDER_TAG = "samd/project"
 
@@ -29,14 +30,20 @@ def _executor() -> Any:
     return dask_executor.configured({"cluster": {"existing": {"address": address}}}, name="dask")
 
 
-def job_name(project: Project) -> str:
-    return f"{project.name}_build"
+def _job_name(project: Project, launch: str) -> str:
+    """Dask takes steps with the same job name for one task, so there the name must differ."""
+    own = (
+        f"_{digest([str(project.folder), launch])[:8]}" if os.environ.get(CLUSTER_VARIABLE) else ""
+    )
+    return f"{project.name}_build{own}"
 
 
-def project_definitions(project: Project, names: dict[Path, str] | None = None) -> dg.Definitions:
+def project_definitions(
+    project: Project, names: dict[Path, str] | None = None, launch: str = ""
+) -> dg.Definitions:
     assets = project_assets(project, names or {})
     job = dg.define_asset_job(
-        job_name(project),
+        _job_name(project, launch),
         dg.AssetSelection.assets(*assets),
         description="Builds the project. Assets that are up to date are reused.",
         executor_def=_executor(),
@@ -81,7 +88,10 @@ def definitions(folders: Sequence[Path]) -> dg.Definitions:
     return dg.Definitions.merge(*parts, dg.Definitions(executor=_executor()))
 
 
-def cluster_job(folder: str) -> dg.JobDefinition:
+def project_job(project: Project, launch: str = "") -> dg.JobDefinition:
+    return project_definitions(project, launch=launch).resolve_job_def(_job_name(project, launch))
+
+
+def cluster_job(folder: str, launch: str) -> dg.JobDefinition:
     """How a worker rebuilds the job that it is to run a step of."""
-    project = Project(Path(folder))
-    return project_definitions(project).resolve_job_def(job_name(project))
+    return project_job(Project(Path(folder)), launch)

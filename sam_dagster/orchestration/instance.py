@@ -13,8 +13,16 @@ from platformdirs import user_data_path
 from sam_dagster.files.atomic import replace_file, writing
 from sam_dagster.model.settings import HOME_VARIABLE
 
-_NO_TELEMETRY = "telemetry:\n  enabled: false\nnux:\n  enabled: false\n"  # nux asks for an email.
-_SETTINGS = f"""{_NO_TELEMETRY}\
+_SETTINGS = """\
+telemetry:
+  enabled: false
+# It asks for an email address.
+nux:
+  enabled: false
+# Capturing the terminal takes extra processes, and the run's events say more.
+compute_logs:
+  module: dagster.core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
 # Runs start at once; each project's own lock keeps its builds apart.
 run_coordinator:
   module: dagster.core.run_coordinator
@@ -33,7 +41,7 @@ def home() -> Path:
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
             if not (folder / "dagster.yaml").exists():
-                replace_file(folder / "dagster.yaml", _NO_TELEMETRY.encode())
+                replace_file(folder / "dagster.yaml", _SETTINGS.encode())
         return folder
     folder = user_data_path("sam-dagster", appauthor=False) / "dagster"
     if not folder.is_dir():

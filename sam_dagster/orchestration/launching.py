@@ -1,6 +1,7 @@
 """Runs a project's stale assets through Dagster, from the command line or from Python."""
 
 import os
+import uuid
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,9 +10,10 @@ import dagster as dg
 from sam_dagster.estimation.conflict import Change, InfeasibleError
 from sam_dagster.model.errors import DataError, InputError, SamError
 from sam_dagster.model.settings import CLUSTER_VARIABLE
-from sam_dagster.orchestration.assets import FORCE_TAG, asset_key
-from sam_dagster.orchestration.definitions import FOLDER_TAG, job_name, project_definitions
+from sam_dagster.orchestration.assets import FORCE_TAG
+from sam_dagster.orchestration.definitions import FOLDER_TAG, project_definitions, project_job
 from sam_dagster.orchestration.instance import open_instance
+from sam_dagster.orchestration.metadata import asset_key
 from sam_dagster.project.graph import Project
 from sam_dagster.project.publishing import ChangedDuringBuild
 
@@ -30,18 +32,20 @@ def launch(project: Project, names: Sequence[str], force: bool) -> tuple[list[st
         if os.environ.get(CLUSTER_VARIABLE):
             project_definitions(project)  # Names a missing extra before Dagster wraps the error.
             job = dg.build_reconstructable_job(
-                "sam_dagster.orchestration.definitions", "cluster_job", (str(project.folder),)
+                "sam_dagster.orchestration.definitions",
+                "cluster_job", reconstructable_kwargs={"folder": str(project.folder), "launch": uuid.uuid4().hex},
             )
             with dg.execute_job(job, instance, _QUIET, tags, asset_selection=selection) as result:
                 events = list(result.all_events)
         else:
             _close_killed_runs(instance, project)
-            own = project_definitions(project).resolve_job_def(job_name(project))
             tags[_LOCKED_TAG] = "yes"
             events = list(
-                own.execute_in_process(
+                project_job(project)
+                .execute_in_process(
                     _QUIET, instance, raise_on_error=False, asset_selection=selection, tags=tags
-                ).all_events
+                )
+                .all_events
             )
     computed: list[str] = []
     errors: list[SamError] = []

@@ -16,6 +16,10 @@ _PREVIEW_LINES = 12
 _MEANINGS = {"row": "The account that receives.", "column": "The account that pays."}
 
 
+def asset_key(project: str, name: str) -> dg.AssetKey:
+    return dg.AssetKey([project, *name.split("/")])
+
+
 def text(words: str) -> str:
     """The UI renders Markdown. Users' text stays text, and can load no image."""
     return re.sub(r"([\\`*\[\]<>|#~]|(?<!\w)_)", r"\\\1", words)
@@ -99,7 +103,7 @@ def _table(step: Step, inputs: Inputs) -> pd.DataFrame | None:
 
 def _column_lineage(project: Project, step: Step) -> dg.TableColumnLineage:
     def column(asset: str, name: str) -> dg.TableColumnDep:
-        return dg.TableColumnDep(dg.AssetKey([project.name, *asset.split("/")]), name)
+        return dg.TableColumnDep(asset_key(project.name, asset), name)
 
     labels = [column("accounts", "account")]
     values = [column(asset, "value") for asset in step.reads if asset != "accounts"]

@@ -12,6 +12,8 @@ from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
+import dagster as dg
+
 from sam_dagster.estimation.progress import logger
 from sam_dagster.model.errors import InputError, SamError
 from sam_dagster.model.settings import HOME_VARIABLE
@@ -27,6 +29,10 @@ _RELOAD = (
     "{ __typename } }"
 )
 _POLL_SECONDS = 2
+if sys.platform == "win32":  # SIGTERM there is a kill, which would orphan the server's children.
+    _STOP, _OWN_GROUP = signal.CTRL_BREAK_EVENT, subprocess.CREATE_NEW_PROCESS_GROUP
+else:
+    _STOP, _OWN_GROUP = signal.SIGTERM, 0
 
 
 def _shapes(folders: Sequence[Path]) -> str:
@@ -66,6 +72,16 @@ def serve(folders: Sequence[Path], port: int, on_ready: Callable[[str], object])
     """Runs until interrupted."""
     _check_port(port)
     open_instance().dispose()
+    with dg.DagsterInstance.from_config(str(home())) as instance:
+        if instance.telemetry_enabled:
+            logger.warning(
+                (
+                    "Warning: %s leaves Dagster's telemetry on. Nothing is sent from here, but "
+                    "another Dagster process could send what is logged. Add "
+                    "the line: telemetry: {enabled: false}"
+                ),
+                home() / "dagster.yaml",
+            )
     log_path, shapes = home() / f"ui-{port}.log", _shapes(folders)
     command = [
         sys.executable,
@@ -88,7 +104,12 @@ def serve(folders: Sequence[Path], port: int, on_ready: Callable[[str], object])
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with log_path.open("wb") as log:
         server = subprocess.Popen(
-            command, env=os.environ | variables, cwd=home(), stdout=log, stderr=log
+            command,
+            env=os.environ | variables,
+            cwd=home(),
+            stdout=log,
+            stderr=log,
+            creationflags=_OWN_GROUP,
         )
         try:
             while server.poll() is None and not _ask(port, "{ version }"):
@@ -105,6 +126,6 @@ def serve(folders: Sequence[Path], port: int, on_ready: Callable[[str], object])
         except KeyboardInterrupt:
             pass
         finally:
-            server.terminate()
+            server.send_signal(_STOP)
             with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
                 server.wait(60)

@@ -56,6 +56,12 @@ class Stage:
     def files(self) -> list[Path]:
         return [self.layout.files.path(self.spec.controls)] if self.spec.controls else []
 
+    @property
+    def cited_places(self) -> list[str]:
+        """The notes on what was relaxed give line numbers."""
+        parts = [self.spec, *self.spec.constraints, *filter(None, [self.spec.macro])]
+        return [part.place for part in parts] if self.spec.relax else []
+
     def weighs(self, block: str) -> bool:
         return self.name != "macro_balance" and any(
             line.block == block for line in self.spec.reliability
@@ -186,7 +192,7 @@ def balance_steps(layout: Layout) -> Iterator[Step]:
             "macro" if stage.name == "macro_balance" else "balancing",
             "\n\n".join(filter(None, (_DESCRIPTIONS[stage.name], stage.spec.note))),
             stage.run,
-            recipe=stage.spec.content(),
+            recipe=[stage.spec.content(), stage.cited_places],
             reads=stage.reads,
             files=stage.files,
             checks=suites("estimate", stage.spec.balance and "balanced"),

@@ -9,9 +9,9 @@ import pandas as pd
 from sam_dagster.model.arrays import Flags
 from sam_dagster.model.errors import located
 from sam_dagster.model.formulas import Name, parse
-from sam_dagster.model.matrix import Matrix
+from sam_dagster.model.matrix import Matrix, matrix_of
 from sam_dagster.project.layout import Layout, suites
-from sam_dagster.project.step import SOURCES, Inputs, Output, Step, matrix_objects, matrix_of
+from sam_dagster.project.step import SOURCES, Inputs, Output, Step, matrix_objects
 from sam_dagster.quality import findings
 from sam_dagster.recipe.coverage import readings
 from sam_dagster.recipe.functions import function_file

@@ -6,6 +6,7 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
+from sam_dagster.files.atomic import is_portable_name
 from sam_dagster.model.errors import InputError, suggestion
 from sam_dagster.model.schema import place_of
 from sam_dagster.project.analysis_steps import analysis_steps
@@ -49,11 +50,14 @@ class Project:
         for names in (layout.recipe.blocks, layout.recipe.sources):
             spellings = Counter(name.casefold() for name in names)
             for name in names:
-                if spellings[name.casefold()] > 1 or (
-                    names is layout.recipe.blocks and name.casefold() in _RESERVED
+                if (
+                    spellings[name.casefold()] > 1
+                    or not is_portable_name(name)
+                    or (names is layout.recipe.blocks and name.casefold() in _RESERVED)
                 ):
                     raise InputError(
-                        f"{place_of(name)}: the name '{name}' is taken. Choose another."
+                        f"{place_of(name)}: the name '{name}' is taken, here "
+                        "or by Windows. Choose another."
                     )
         self._add([*input_steps(layout), *block_steps(layout), *balance_steps(layout)])
         self._add([lineage_step(layout, dict(self.steps)), *analysis_steps(layout)])
@@ -90,6 +94,7 @@ class Project:
             if isinstance(written, str):
                 content, file = files.open(written)
                 checks = read_suite(files.path(written), file, content)
+                step.files = [*step.files, files.path(written)]
             else:
                 checks = checks_of(written)
             for check in checks:
@@ -103,7 +108,10 @@ class Project:
                     if check.name == check.type and taken
                     else check
                 )
-                step.checks = [*(other for other in step.checks if other.name != check.name), check]
+                step.checks = [
+                    *(other for other in step.checks if other.name != check.name),
+                    replace(check, own=True),
+                ]
 
     def shape(self) -> object:
         """All that Dagster's definitions are made from, and so all that needs a reload."""

@@ -131,7 +131,9 @@ def _items_step(layout: Layout) -> Step:
         "The aggregates of the national accounts, and the identities between them.",
         run,
         recipe=spec.content(),
-        reads=list(dict.fromkeys([*([layout.source_asset(source)] if source else []), *reads])),
+        reads=list(
+            dict.fromkeys(["accounts", *([layout.source_asset(source)] if source else []), *reads])
+        ),
         checks=suites("magnitudes", bool(spec.identities) and "national_accounts"),
     )
 

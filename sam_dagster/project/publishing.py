@@ -1,42 +1,45 @@
 """Publishes a complete build with its manifest, and keeps the manifests of earlier ones."""
 
 import json
-import platform
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import sam_dagster
 from sam_dagster.files.atomic import replace_file, replace_folder
 from sam_dagster.files.text import decode
 from sam_dagster.model.errors import DataError, InputError, listing
+from sam_dagster.project.graph import Project
 from sam_dagster.project.layout import OUTPUT_FOLDER
 from sam_dagster.project.result_steps import EXPORTS
-from sam_dagster.project.staleness import Planner, file_digest
+from sam_dagster.project.staleness import Planner, file_digest, versions
 from sam_dagster.project.store import STATE_FORMAT, Store, digest, encode
 
 MANIFEST = "manifest.json"
 KEPT_BUILDS = 20
-_LIBRARIES = ("dagster", "great-expectations", "highspy", "numpy", "pandas", "scipy")
 
 
 class ChangedDuringBuild(DataError):
     """The build would mix old and new inputs, so it is not published."""
 
 
-def publish(planner: Planner, files: Mapping[str, bytes]) -> dict[str, str]:
-    """Replace the output folder's files, and return their hashes."""
-    project, read = planner.project, planner.project.layout.files
-    if changed := [
+def changed_inputs(project: Project) -> ChangedDuringBuild | None:
+    read = project.layout.files
+    changed = [
         read.name(path)
         for path, content in read.contents.items()
         if file_digest(path) != digest(content)
-    ]:
-        raise ChangedDuringBuild(
-            f"{listing(changed)} changed during the build, so nothing was published. Build again."
-        )
+    ]
+    message = f"{listing(changed)} changed during the build. Build again."
+    return ChangedDuringBuild(message) if changed else None
+
+
+def publish(planner: Planner, files: Mapping[str, bytes]) -> dict[str, str]:
+    """Replace the output folder's files, and return their hashes."""
+    project = planner.project
+    if changed := changed_inputs(project):
+        raise changed
     manifest = _manifest(planner, files)
     files = {**files, MANIFEST: encode(manifest)}
     last = _read(project.layout.output / MANIFEST) or {}
@@ -64,11 +67,10 @@ def _manifest(planner: Planner, files: Mapping[str, bytes]) -> dict[str, Any]:
         for name in project.steps
         if name != EXPORTS and (record := planner.record(name))
     }
-    versions = {"sam-dagster": sam_dagster.__version__, "python": platform.python_version()}
     return {
         "format": STATE_FORMAT,
         "project": project.name,
-        "versions": versions | {library: metadata.version(library) for library in _LIBRARIES},
+        "versions": versions(),
         "inputs": planner.input_hashes(),
         "recipe": {
             read.name(path): decode(read.content(path), None, path.name)[0]
@@ -119,4 +121,5 @@ def _remember(store: Store, manifest: dict[str, Any]) -> None:
     stamp = {"build": number, "time": datetime.now(UTC).isoformat(timespec="seconds")}
     replace_file(store.folder / "builds" / f"{number:06}.json", encode(stamp | manifest))
     for old in sorted((store.folder / "builds").glob("*.json"))[:-KEPT_BUILDS]:
-        old.unlink()
+        with suppress(OSError):
+            old.unlink()

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from sam_dagster.files.atomic import is_portable_name
 from sam_dagster.files.writing import Annexes, check_suffix, matrix_bytes, table_bytes
 from sam_dagster.model.economy import macro_sam
 from sam_dagster.model.errors import InputError, located
@@ -31,24 +31,23 @@ _RESERVED = (
 
 def result_steps(layout: Layout, earlier: Mapping[str, Step]) -> Iterator[Step]:
     recipe = layout.recipe
+    taken = set(_RESERVED)
     for export in recipe.exports:
         with located(export.place):
             check_suffix(export.file)
-            if (
-                Path(export.file.replace("\\", "/")).name != export.file
-                or export.file.lower() in _RESERVED
-            ):
+            if not is_portable_name(export.file) or export.file.lower() in taken:
                 raise InputError(
-                    f"'{export.file}' must be a file name with no "
-                    "folder, and not a standard output."
+                    f"'{export.file}' must be a plain file name with no folder, and not "
+                    "that of a standard output or another export."
                 )
+            taken.add(export.file.lower())
     titles = [recipe.title or layout.name, recipe.description, recipe.unit]
     yield Step(
         "report",
         "results",
         "One page that documents the SAM.",
         partial(_report, layout),
-        recipe=titles,
+        recipe=[titles, [stage.spec.note for stage in stages(layout)]],
         cites=list(earlier),
     )
     yield Step(

@@ -1,9 +1,12 @@
 """One planner says what is stale and why, for the command line, the sensor and the schedule."""
 
+import platform
 from dataclasses import asdict
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 
+import sam_dagster
 from sam_dagster.model.errors import InputError, listing
 from sam_dagster.project.graph import Project
 from sam_dagster.project.result_steps import EXPORTS
@@ -11,6 +14,12 @@ from sam_dagster.project.step import Step
 from sam_dagster.project.store import Record, digest
 
 MISSING = "missing"
+_LIBRARIES = ("dagster", "great-expectations", "highspy", "numpy", "pandas", "plotly", "scipy")
+
+
+def versions() -> dict[str, str]:
+    own = {"sam-dagster": sam_dagster.__version__, "python": platform.python_version()}
+    return own | {library: metadata.version(library) for library in _LIBRARIES}
 
 
 @cache
@@ -19,7 +28,8 @@ def code_version() -> str:
     files = [
         path for path in package.rglob("*.*") if path.suffix in (".py", ".html", ".js", ".css")
     ]
-    return digest(sorted(digest(path.read_bytes().replace(b"\r\n", b"\n")) for path in files))
+    code = sorted(digest(path.read_bytes().replace(b"\r\n", b"\n")) for path in files)
+    return digest([code, versions()])
 
 
 def file_digest(path: Path) -> str:
@@ -143,7 +153,7 @@ class Planner:
 
 def _in_words(key: str, now: dict[str, str]) -> str:
     fixed = {
-        "code": "sam-dagster changed",
+        "code": "sam-dagster or a library changed",
         "recipe": "its part of the recipe changed",
         "checks": "its checks changed",
     }

@@ -1,6 +1,6 @@
 """A step makes one asset: it loads its inputs, calls one plain function, and stores the output."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import pandas as pd
 
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.evaluation import Data
-from sam_dagster.model.matrix import Matrix
+from sam_dagster.model.matrix import Matrix, matrix_of
 from sam_dagster.model.table import Table
 from sam_dagster.project.store import Record, Store
 from sam_dagster.quality.suites import Check
@@ -50,12 +50,6 @@ class Step:
 def matrix_objects(matrix: Matrix, accounts: Accounts | None = None) -> dict[str, Any]:
     objects = {"values.parquet": matrix.long(), "values_accounts.json": list(matrix.rows)}
     return objects | ({"accounts.parquet": accounts.table} if accounts else {})
-
-
-def matrix_of(cells: pd.DataFrame, codes: Iterable[str]) -> Matrix:
-    index = pd.Index(list(codes))
-    i, j = index.get_indexer(cells["row"]), index.get_indexer(cells["column"])
-    return Matrix.of_cells(index.tolist(), index.tolist(), i, j, cells["value"].to_numpy(float))
 
 
 def table_objects(table: Table) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import hashlib
 import io
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -162,4 +162,5 @@ class Store:
         kept = {*also_keep, *(key for record in records for key in record.objects.values())}
         for path in (self.folder / "objects").iterdir():
             if path.name not in kept:
-                path.unlink(missing_ok=True)
+                with suppress(OSError):  # Held open by a reader; the next sweep takes it.
+                    path.unlink()

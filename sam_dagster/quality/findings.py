@@ -37,7 +37,9 @@ MEASURES = (
 
 
 def gathered(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    parts = [part for part in parts if len(part)]
+    # An expectation skips NaN, so one in a measure that always applies must fail instead.
+    always = dict.fromkeys(("value", "gap", "miss"), np.inf)
+    parts = [part.fillna(always) for part in parts if len(part)]
     table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame({"subject": []})
     return table.assign(**{measure: np.nan for measure in MEASURES if measure not in table})
 

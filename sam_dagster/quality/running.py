@@ -32,14 +32,28 @@ def _batches() -> tuple[Any, Any]:
 
 def run_checks(checks: Sequence[Check], findings: pd.DataFrame) -> list[Outcome]:
     """`findings` has a `subject` on each line, and the measures that apply to it."""
-    gx, definition = _batches()
+    outcomes = _validate([check for check in checks if not check.own], findings)
     for check in checks:
-        column = check.kwargs.get("column")
-        if column is not None and column not in findings:
-            raise InputError(
-                f"The check {check.name} reads '{column}', but the columns "
-                f"here are: {listing(findings, 20)}."
-            )
+        if check.own:
+            outcomes |= _validate([check], _lines_for(check, findings))
+    return [outcomes[check.name] for check in checks]
+
+
+def _lines_for(check: Check, findings: pd.DataFrame) -> pd.DataFrame:
+    """The lines that have the check's column. A check on nothing would always pass."""
+    column, present = check.kwargs.get("column", "value"), findings.dropna(axis=1, how="all")
+    if column not in list(present):
+        raise InputError(
+            f"The check {check.name} reads '{column}', but the columns "
+            f"here are: {listing(present, 20)}."
+        )
+    return present[present[column].notna()].dropna(axis=1, how="all").reset_index(drop=True)
+
+
+def _validate(checks: Sequence[Check], findings: pd.DataFrame) -> dict[str, Outcome]:
+    if not checks:
+        return {}
+    gx, definition = _batches()
     written = [
         {"type": check.type, "kwargs": dict(check.kwargs), "meta": {"name": check.name}}
         for check in checks
@@ -62,7 +76,10 @@ def run_checks(checks: Sequence[Check], findings: pd.DataFrame) -> list[Outcome]
         for check in checks
         if check.name in results
     }
-    return [_outcome(check, twins[repr((check.type, check.kwargs))], findings) for check in checks]
+    return {
+        check.name: _outcome(check, twins[repr((check.type, check.kwargs))], findings)
+        for check in checks
+    }
 
 
 def _outcome(check: Check, result: Any, findings: pd.DataFrame) -> Outcome:

@@ -13,8 +13,10 @@ from sam_dagster.files.recipe_yaml import read_yaml
 from sam_dagster.model.errors import InputError
 from sam_dagster.model.schema import place_of
 from sam_dagster.model.shipped import shipped
+from sam_dagster.quality.findings import MEASURES
 
 _KEYS = ("type", "kwargs", "severity", "description", "notes", "meta", "id")
+_TEXTUAL = re.compile(r"column(_[AB]|_list|_set)?|(regex|like_pattern)(_list)?")
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Check:
     blocks: bool
     description: str
     remedy: str
+    own: bool = False
+    """Written by the user, for one asset."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,7 @@ def checks_of(expectations: Sequence[Any]) -> list[Check]:
             Check(
                 name,
                 kind,
-                _typed(kwargs),
+                _arguments(kwargs),
                 severity == "critical",
                 description,
                 str(written.get("notes") or ""),
@@ -102,14 +106,29 @@ def checks_of(expectations: Sequence[Any]) -> list[Check]:
     return checks
 
 
-def _typed(value: Any) -> Any:
-    """Our YAML keeps all as text, but an expectation wants its numbers and flags."""
+def _arguments(kwargs: Mapping[str, Any]) -> dict[str, Any]:
+    """Our YAML keeps all as text.
+
+    Names, patterns and labels stay so, though they look like 2017.
+    """
+    on_labels = kwargs.get("column") not in MEASURES
+    return {
+        str(key): _typed(
+            value, as_text=bool(_TEXTUAL.fullmatch(key)) or (on_labels and key == "value_set")
+        )
+        for key, value in kwargs.items()
+    }
+
+
+def _typed(value: Any, as_text: bool) -> Any:
     if isinstance(value, Mapping):
-        return {str(key): _typed(item) for key, item in value.items()}
+        return {str(key): _typed(item, as_text) for key, item in value.items()}
     if isinstance(value, list):
-        return [_typed(item) for item in value]
-    if isinstance(value, str) and re.fullmatch(
-        r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?|true|false", value
+        return [_typed(item, as_text) for item in value]
+    if (
+        not as_text
+        and isinstance(value, str)
+        and re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?|true|false", value)
     ):
         return (
             float(value)

@@ -102,9 +102,7 @@ def _flow(sam: Matrix, accounts: Accounts) -> dict[str, Any]:
 
 def _bars(content: Content) -> dict[str, Any]:
     structure, multipliers = (content.tables.get(name, {}) for name in ("structure", "multipliers"))
-    described = dict(
-        zip(content.accounts.codes, content.accounts.column("description"), strict=True)
-    )
+    described = content.described
     charts: dict[str, Any] = {}
 
     def add(

@@ -34,6 +34,10 @@ class Content:
     """The tables of `structure`, `multipliers` and `uncertainty`."""
     outcomes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
+    @property
+    def described(self) -> dict[str, str]:
+        return dict(zip(self.accounts.codes, self.accounts.column("description"), strict=True))
+
 
 def of_matrix(
     sam: Matrix,

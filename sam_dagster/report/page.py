@@ -33,9 +33,7 @@ def render(content: Content) -> str:
     environment.filters |= {"amount": amount, "listing": listing}
     plotly = find_spec("plotly")  # Only its JavaScript is used, so it is not imported.
     assert plotly and plotly.origin
-    described = dict(
-        zip(content.accounts.codes, content.accounts.column("description"), strict=True)
-    )
+    described = content.described
     moved = (
         difference(content.prior, content.balanced, None)
         if content.prior and content.balanced
