@@ -98,3 +98,22 @@ def us_detail():
     )
     new = new.loc[old.index, old.columns].where(old != 0, 0)
     return old, new.sum(axis=1), new.sum()
+
+
+def write_survey(folder, count):
+    """A recipe and its purchases, 20 to a household. Returns the file's size."""
+    rng, household = np.random.default_rng(0), np.arange(count) // 20
+    records = {
+        "id": household,
+        "area": np.where(household % 3, "rural", "urban"),
+        "weight": 100 + household % 50,
+        "item": np.tile([f"c_{k}" for k in range(20)], count // 20),
+        "spent": rng.lognormal(3, 1, count).round(2),
+    }
+    pd.DataFrame(records).to_csv(folder / "survey.csv", index=False)
+    (folder / "sam.yaml").write_text(
+        "format: 1\nsources:\n  survey: {file: survey.csv, keys: [item], values: [spent], "
+        "survey: {household: id, weight: weight, group: '{area}{quantile}'}}\n",
+        encoding="utf-8",
+    )
+    return (folder / "survey.csv").stat().st_size

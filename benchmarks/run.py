@@ -81,27 +81,28 @@ def bands():
     against_ipopt(f"1% bands and cell bounds, {name}", solve, 5, repeats=2)
 
 
-def largest():
+def peak_memory():
     import resource
 
-    name, solve = generated(57)
-    seconds = timed(lambda: solve("newton"), 1)[0]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
-    print(name, seconds, peak / 1e9, sep=";")
+
+
+def in_own_process(call):
+    """So that its peak memory is its own."""
+    command = [sys.executable, "-c", f"import run; run.{call}"]
+    return subprocess.check_output(command, cwd=Path(__file__).parent, text=True).split(";")
+
+
+def largest():
+    name, solve = generated(57)
+    print(name, timed(lambda: solve("newton"), 1)[0], peak_memory() / 1e9, sep=";")
 
 
 @benchmark
 def large():
-    own = subprocess.run(
-        [sys.executable, "-c", "import run; run.largest()"],
-        cwd=Path(__file__).parent,
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    name, seconds, peak = own.stdout.split(";")
+    name, seconds, peak = in_own_process("largest()")
     smaller, solve = generated(23)
     report(
         f"`coefficients`, {name}",
@@ -326,6 +327,46 @@ def commands():
                 1 / 1.5,
             )
         report("`--help`", seconds(*samd, "--help"), imports, "importing dagster, pandas")
+
+
+@benchmark
+def paths():
+    prior = problems.three_hundred_accounts()
+    sam = sd.balance(prior).matrix
+    outside = [code for code in sam if code.startswith(("GOV", "ROW", "SAVINV"))]
+    origin, destination = (next(c for c in sam if c.startswith(k)) for k in ("CTOB", "HSHHLD"))
+    other, found = timed(lambda: sd.multipliers(sam, outside))
+    ours, table = timed(lambda: found.paths(origin, destination))
+    report("Paths, 300 accounts", ours, other, "the multipliers", None, f"{len(table)} paths")
+
+
+def read_survey(folder):
+    from sam_dagster.recipe.loading import Files, load_recipe
+    from sam_dagster.recipe.sources import load_source
+
+    files, before = Files(Path(folder)), peak_memory()
+    spec = load_recipe(files).sources["survey"]
+    print(
+        timed(lambda: load_source("survey", spec, files, {}), 1)[0], peak_memory() - before, sep=";"
+    )
+
+
+@benchmark
+def survey():
+    found = []
+    for count in (250_000, 1_000_000):
+        with tempfile.TemporaryDirectory() as folder:
+            size = problems.write_survey(Path(folder), count)
+            found.append((*map(float, in_own_process(f"read_survey({folder!r})")), size))
+    note = " and ".join(f"{memory / size:.0f}" for _, memory, size in found)
+    report(
+        "A survey of 1,000,000 purchases",
+        found[1][0],
+        found[0][0],
+        "250,000",
+        None,
+        f"memory {note} times the file",
+    )
 
 
 PEERS = {"ras": "ot", "gras": "quadrium", "least_squares": "pystdcge"}

@@ -5,4 +5,4 @@ expectations:
     type: expect_column_values_to_be_between
     kwargs: {column: control_gap, max_value: 0.1}
     severity: warning
-    notes: Check units and coverage, or spread the macro cell with shares and total.
+    notes: The last figure is the gap over the larger. Check units and coverage, or spread the macro cell with shares and total.

@@ -33,7 +33,7 @@ def test_zimbabwes_table_7_and_income_per_person():
     for column in ("gdp_share", "output_share"):
         agree(by_product[column].round(3), printed[column], 0.01)
     for column in ("export_share", "import_share", "exports_in_output", "imports_in_supply"):
-        agree(tables["trade"][column], printed[column], 0.01)
+        agree(tables["trade"][column].round(3), printed[column], 0.01)
     agree(
         tables["households"]["income_per_million_persons"],
         matrix(ZIMBABWE / "published/population.csv")["published_income_per_person"],

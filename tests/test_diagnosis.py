@@ -95,8 +95,8 @@ def test_relax_makes_the_change_and_lists_it(method):
         result = sd.balance(prior, relax=True, **options)
         relaxed = result.relaxed
         assert meets(result.matrix, changed(controls, list(relaxed.itertuples()), relaxed["new"]))
-        total = sum(abs(change.amount) for change in suggested)
-        assert relaxed["amount"].abs().sum() == pytest.approx(total, rel=2e-3)
+        assert list(relaxed["constraint"]) == [change.constraint for change in suggested]
+        assert list(relaxed["new"]) == pytest.approx([change.new for change in suggested])
         assert sum(note.startswith("Relaxed") for note in result.notes) == len(relaxed)
 
 
@@ -148,8 +148,10 @@ def test_row_and_column_totals_with_different_sums(method):
     totals = {"r": 10, "s": 11}, {"x": 12, "y": 10}
     error = refusal(sd.update, prior, *totals, method=method)
     assert "'row total' adds to 21 and 'column total' to 22" in str(error)
-    relaxed = sd.update(prior, *totals, method=method, relax=True).relaxed
-    assert relaxed["amount"].abs().sum() == pytest.approx(1)
+    result = sd.update(prior, *totals, method=method, relax=True)
+    assert sum(map(abs, [*result.relaxed["amount"], *result.absorbed["amount"]])) == pytest.approx(
+        1
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)

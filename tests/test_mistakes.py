@@ -1,5 +1,8 @@
 """A user's mistake gets a message that names the file and the place, and loses nothing."""
 
+import re
+
+import pandas as pd
 import pytest
 from helpers import contents, edit, example, make, write
 
@@ -154,3 +157,34 @@ def test_usage_errors_are_json_too(samd, tmp_path):
     for arguments in (["build", tmp_path], ["balance"], ["explain", tmp_path, "a", "b"]):
         done = samd(*arguments, "--json")
         assert done.status == 2 and done.json["error"]
+
+
+def test_a_failure_shows_the_warnings_that_led_to_it(project, samd):
+    edit(project / "sam.yaml", "take: trade.imports", "take: 1000 * trade.imports")
+    edit(project / "sam.yaml", "value: trade.exports.c_food", "value: 500")
+    done = samd("build", project)
+    assert done.status == 1 and "No matrix meets" in done.err
+    assert "meets_controls" in done.err and "Check units" in done.err
+
+
+def test_slips_that_would_pass_in_silence():
+    sam = pd.DataFrame([[0, 10.0, 0], [8, 0, 3], [2, 0, 0]], list("abc"), list("abc"))
+    with pytest.raises(sd.InputError, match="'Total' looks like a total"):
+        sd.multipliers(sam.assign(Total=sam.sum(axis=1)), "c")
+    with pytest.raises(sd.InputError, match="write 10%"):
+        sd.balance(sam, spec={"reliability": {"cells": ["a", "b"], "standard_error": 10}})
+    swapped = {"constraints": {"name": "cap", "sum": ["a", "c"], "upper": 1}}
+    assert "covers no non-zero cell" in sd.balance(sam, spec=swapped).notes[0]
+    with pytest.warns(UserWarning, match="does not balance"):
+        sd.multipliers(sam, "c")
+    with pytest.raises(sd.InfeasibleError, match="The two sums must be equal"):
+        sd.update(sam, 1.1 * sam.sum(axis=1), 1.2 * sam.sum())
+
+
+def test_names_and_headings_as_an_office_writes_them(project):
+    edit(project / "sources/national_accounts.csv", "transfers,", "Social benefits,")
+    recipe = (project / "sam.yaml").read_text(encoding="utf-8")
+    write(project / "sam.yaml", re.sub(r": transfers\b", ': "Social benefits"', recipe))
+    sam = make(project, until="sam").matrix("sam").frame()
+    assert sam.loc["rural", "state"] > 0
+    assert "Households" in sd.aggregate(sam, "Macro account", accounts=project / "accounts.csv")

@@ -86,9 +86,9 @@ def test_the_manual_names_everything_public():
     manual = " ".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
     words = set(re.findall(r"--[\w-]+|\w+", manual))
     names = {
-        line.split()[-1].partition("=")[0].rpartition(".")[2]
+        line.partition("=")[0].split()[-1].rpartition(".")[2]
         for line in surface()
-        if not line.startswith("asset")
+        if not line.startswith(("asset", "check margins_"))
     }
     assert names - words <= {"-o", "--output", "self", "as_json", "details", "exit_status", "out"}
 

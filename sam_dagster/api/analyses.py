@@ -1,5 +1,6 @@
 """What one SAM says: structure, multipliers, uncertainty and the report."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +16,13 @@ from sam_dagster.api.inputs import (
     accounts_for,
     sam_of,
     selector_of,
+    table_of,
 )
 from sam_dagster.estimation.estimate import Estimate
 from sam_dagster.estimation.result import Result
 from sam_dagster.files.atomic import replace_file
 from sam_dagster.model.accounts import Accounts
+from sam_dagster.model.errors import amount
 from sam_dagster.model.matrix import Matrix
 from sam_dagster.model.schema import validate
 from sam_dagster.recipe.schema import UncertaintyAnalysis
@@ -34,7 +37,18 @@ def multipliers(
     sam: pd.DataFrame, exogenous: SelectorLike = None, *, accounts: AccountsLike = None
 ) -> Multipliers:
     """The accounting multipliers. With account kinds, `exogenous` has a default."""
-    return Multipliers(*sam_of(sam, accounts), selector_of(exogenous))
+    matrix, known = sam_of(sam, accounts)
+    for doubt in imbalance_doubts(matrix):
+        warnings.warn(doubt, stacklevel=2)
+    return Multipliers(matrix, known, selector_of(exogenous))
+
+
+def imbalance_doubts(sam: Matrix) -> list[str]:
+    doubt = (
+        f"The SAM does not balance (largest gap {amount(sam.max_gap)}). "
+        "Shares are of column totals."
+    )
+    return [doubt] if sam.relative_gaps.max() > 1e-3 else []
 
 
 def uncertainty(
@@ -100,6 +114,6 @@ def write_report(
     from sam_dagster.report.content import of_matrix
     from sam_dagster.report.page import render
 
-    before = None if prior is None else Matrix.of_frame(prior).as_sam()
+    before = None if prior is None else table_of(prior).as_sam()
     content = of_matrix(*sam_of(sam, accounts), before, selector_of(exogenous), title, unit)
     replace_file(Path(path), render(content).encode())

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sam_dagster.api.inputs import AccountsLike, PathLike, accounts_for, figures_of
+from sam_dagster.api.inputs import (
+    AccountsLike,
+    PathLike,
+    accounts_for,
+    figures_of,
+    refuse_totals,
+    table_of,
+)
 from sam_dagster.estimation import updating
 from sam_dagster.estimation.controls import controls_as_constraints, read_controls
 from sam_dagster.estimation.estimate import Estimate, estimate
@@ -133,7 +140,7 @@ def balance(
     """
     settings = read_spec(spec, method=method, solver=solver, relax=relax)
     solved = _with_errors(
-        request(Matrix.of_frame(prior), settings, controls, accounts), standard_errors
+        request(table_of(prior), settings, controls, accounts), standard_errors
     ).solve()
     rows, columns = prior.index, prior.columns
     return Result(lambda: solved, lambda result: _labelled(result, rows, columns))
@@ -156,7 +163,7 @@ def pyomo_model(
     """The problem that `balance` solves, as a Pyomo model. Its cells are `flow[row, column]`."""
     from sam_dagster.estimation.pyomo_model import build_model
 
-    asked = request(Matrix.of_frame(prior), read_spec(spec, method=method), controls, accounts)
+    asked = request(table_of(prior), read_spec(spec, method=method), controls, accounts)
     return build_model(_with_errors(asked, standard_errors).problem)
 
 
@@ -171,6 +178,7 @@ def update(
 ) -> Result:
     """The table with these totals that is nearest to `table`, once scaled to the new level."""
     spec = validate(Balancing, {"method": method, "solver": solver})
+    refuse_totals(table)
     (row_labels, column_labels), index, heading = labels_of(table), table.index, table.columns
     totals = (
         updating.Totals("rows", figures_of(rows)),

@@ -10,8 +10,9 @@ import pandas as pd
 
 from sam_dagster.files.tables import read_accounts
 from sam_dagster.files.text import read_bytes
+from sam_dagster.files.totals import is_total, may_be_code
 from sam_dagster.model.accounts import Accounts
-from sam_dagster.model.errors import located
+from sam_dagster.model.errors import InputError, located
 from sam_dagster.model.matrix import Matrix, numbers_of, texts_of
 
 PathLike = str | os.PathLike[str]
@@ -36,8 +37,24 @@ def accounts_for(codes: Iterable[str], given: AccountsLike) -> Accounts:
         return table.only(codes)
 
 
+def refuse_totals(frame: pd.DataFrame) -> None:
+    """A total taken for an account would double every sum, with no sign of it."""
+    for labels in (frame.index, frame.columns) if isinstance(frame, pd.DataFrame) else ():
+        for label in map(str, [*labels[:1], *labels[-3:]]):
+            if is_total(label.strip()) and not may_be_code(label.strip()):
+                raise InputError(
+                    f"'{label}' looks like a total, not an account. Drop it, "
+                    "rename it, or read the file with read_sam."
+                )
+
+
+def table_of(frame: pd.DataFrame) -> Matrix:
+    refuse_totals(frame)
+    return Matrix.of_frame(frame)
+
+
 def sam_of(frame: pd.DataFrame, accounts: AccountsLike) -> tuple[Matrix, Accounts]:
-    sam = Matrix.of_frame(frame).as_sam()
+    sam = table_of(frame).as_sam()
     return sam, accounts_for(sam.rows, accounts)
 
 

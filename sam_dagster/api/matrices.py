@@ -16,12 +16,12 @@ from sam_dagster.api.inputs import (
     figures_of,
     sam_of,
     selector_of,
+    table_of,
 )
 from sam_dagster.files.grid import ReadOptions
 from sam_dagster.files.reading import read_matrix
 from sam_dagster.files.writing import Annexes, write_matrix
 from sam_dagster.model import reshape
-from sam_dagster.model.matrix import Matrix
 
 SharesLike: TypeAlias = Mapping[str, Mapping[str, float]] | pd.DataFrame | None
 
@@ -47,7 +47,7 @@ def write_sam(
     sam: pd.DataFrame, path: PathLike, *, accounts: AccountsLike = None, long: bool = False
 ) -> None:
     """Write a matrix in the format of the path's extension."""
-    matrix = Matrix.of_frame(sam)
+    matrix = table_of(sam)
     known = None if accounts is None else accounts_for(matrix.as_sam().rows, accounts)
     write_matrix(matrix, Path(path), Annexes(known), long)
 
@@ -61,7 +61,7 @@ def check(
 
 def diff(first: pd.DataFrame, second: pd.DataFrame, *, accounts: AccountsLike = None) -> Difference:
     """Compare two matrices, by block and by cell."""
-    return difference(Matrix.of_frame(first), Matrix.of_frame(second), all_accounts(accounts))
+    return difference(table_of(first), table_of(second), all_accounts(accounts))
 
 
 def aggregate(

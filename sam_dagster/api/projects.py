@@ -49,14 +49,25 @@ class Build:
     @property
     def warnings(self) -> list[str]:
         """The checks that did not pass, none of which blocks."""
-        outcomes = (
-            (name, Outcome(**check))
-            for name, record in self._records.items()
-            for check in record.checks
-        )
-        return [
-            f"{name}, {outcome.message(most=3)}" for name, outcome in outcomes if not outcome.passed
-        ]
+        return _warnings(self._records)
+
+
+def _warnings(records: dict[str, Record]) -> list[str]:
+    outcomes = (
+        (name, Outcome(**check)) for name, record in records.items() for check in record.checks
+    )
+    return [
+        f"{name}, {outcome.message(most=3)}" for name, outcome in outcomes if not outcome.passed
+    ]
+
+
+def _current_records(project: Project) -> dict[str, Record]:
+    planner = Planner(project)
+    return {
+        name: record
+        for name in project.steps
+        if not planner.why_stale(name) and (record := planner.record(name))
+    }
 
 
 def build(folder: PathLike, *, force: bool = False) -> Build:
@@ -112,7 +123,12 @@ def _build_one(folder: Path, force: bool) -> Build:
         if not isinstance(errors[0], ChangedDuringBuild):
             break
         logger.info("An input changed during the build, which goes on from there.")
-    raise joined(errors)
+    earlier = _warnings(_current_records(project))
+    raise joined(
+        errors,
+        *["\nThese checks warned on the way, and may show the cause:"] * bool(earlier),
+        *earlier,
+    )
 
 
 def _make_stale(project: Project, force: bool) -> tuple[list[str], list[SamError]]:

@@ -120,6 +120,7 @@ def multipliers(
 ) -> None:
     """Write the accounting multiplier matrix, and on request the rest of the analysis."""
     from sam_dagster.analysis.multipliers import Multipliers, multiplier_tables
+    from sam_dagster.api.analyses import imbalance_doubts
     from sam_dagster.files.writing import Annexes, write_matrix
     from sam_dagster.model.matrix import Matrix
     from sam_dagster.model.schema import validate
@@ -133,13 +134,7 @@ def multipliers(
     ).injection
     sam, known = shared.read_sam(file, options, accounts)
     found = Multipliers(sam, known, exogenous)
-    if sam.relative_gaps.max() > 1e-3:
-        remark(
-            [
-                f"The SAM does not balance (largest gap {amount(sam.max_gap)}). "
-                "Shares are of column totals."
-            ]
-        )
+    remark(imbalance_doubts(sam))
     tables = multiplier_tables(
         found, injection, supply_constrained, list(paths), decomposed=analysis is not None
     )

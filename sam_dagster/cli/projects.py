@@ -189,7 +189,7 @@ def history(folder: Path, since: int | None, as_json: bool) -> None:
             ),
         )
         print_table("Source figures that changed", pd.DataFrame(answer["figures"]))
-        print_table("Cells that changed most", pd.DataFrame(answer["cells"]))
+        print_table("Cells that changed most", pd.DataFrame(answer["cells"][:10]))
 
 
 @click.command()

@@ -11,10 +11,10 @@ from sam_dagster.estimation.constraints import Constraints, Family
 from sam_dagster.estimation.problem import selection
 from sam_dagster.estimation.supports import Support
 from sam_dagster.files.grid import Grid, ReadOptions
-from sam_dagster.files.tables import Body, find_body, heading_key, is_remark, open_table
+from sam_dagster.files.tables import Body, find_body, is_remark, open_table
 from sam_dagster.files.text import read_bytes
 from sam_dagster.files.workbooks import percent_cells
-from sam_dagster.model.accounts import Accounts
+from sam_dagster.model.accounts import Accounts, heading_key
 from sam_dagster.model.errors import InputError, listing, located, suggestion
 from sam_dagster.model.matrix import Matrix
 

@@ -61,12 +61,10 @@ class Diagnosis:
         )
         return self.linear.shift(0.0) if found else None
 
-    def least_shift(self, preferred: Flags | None = None) -> Floats | None:
+    def _least_shift(self, preferred: Flags) -> Floats | None:
         """The least total change, in currency, that lets a matrix fit."""
         size = self.size[: self.count]
-        cost = size / np.median(size) if self.count else size
-        if preferred is not None:
-            cost = cost * np.where(preferred, 1.0, 1.001)
+        cost = (size / np.median(size) if self.count else size) * np.where(preferred, 1.0, 1.001)
         for floor, room in ((_COMFORT, _ROOM), (2 * VANISHING, 0.0)):
             if self.linear.solve(cost, floor, room=room):
                 return self.linear.shift(_NOISE / 100)
@@ -106,12 +104,13 @@ class Diagnosis:
         usual = Counter(steps[active].tolist()).most_common(1)[0][0]
         return [self.problem.prior.rows[k] for k in np.flatnonzero(active & (steps != usual))]
 
-    def explain(self) -> InfeasibleError:
+    def explain(self) -> tuple[InfeasibleError, Floats | None]:
+        """The conflict, and the change to the targets that it suggests."""
         everything = np.ones(self.count, bool)
         if not self.linear.solve(everything * 1.0, VANISHING):
             return InfeasibleError(
                 f"No matrix can balance, even with no constraint.\n{self._limits()}"
-            )
+            ), None
         judge = self
         if self.problem.method == "errors":
             # A conflict that no method could meet is not to be blamed on this one's supports.
@@ -128,7 +127,7 @@ class Diagnosis:
         rows, accounts = np.flatnonzero(chosen), judge._linking_accounts()
         pressed = np.abs(judge.linear.cell_prices()) > _NOISE
         judge.linear.leeway = 0.0
-        shift = self.least_shift(chosen)
+        shift = self._least_shift(chosen)
         changes = (
             []
             if shift is None
@@ -152,7 +151,7 @@ class Diagnosis:
             lines.append("Correct the figures, or use --relax ('relax: true') to make this change.")
         return InfeasibleError(
             "\n".join(lines), [self.constraints.name(row) for row in rows], accounts, changes
-        )
+        ), shift
 
     def _headline(self, count: int, floor: float) -> str:
         what = "this constraint" if count == 1 else f"these {count} constraints together"

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sam_dagster.estimation.conflict import Change, describe_changes
+from sam_dagster.estimation.constraints import Constraints
 from sam_dagster.estimation.dependencies import absorb_rounding, find_dependencies
 from sam_dagster.estimation.diagnosis import VANISHING, Diagnosis, shifted
 from sam_dagster.estimation.direct import balance_by_one_solve
@@ -42,7 +43,7 @@ def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Est
         raise InputError("The matrix has no non-zero cell, so there is nothing to estimate.")
     if solver == "auto" and (direct := balance_by_one_solve(problem)) is not None:
         return Estimate(problem, direct, np.zeros(0), "direct", 1, time.perf_counter() - started)
-    notes: list[str] = []
+    notes = _idle_bounds(problem.constraints)
     kept = cells_that_stay(problem, relax, notes)
     search = _Search(problem if kept.all() else problem.cells(kept), solver, relax, notes)
     try:
@@ -78,6 +79,18 @@ def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Est
         absorbed,
         relaxed,
     )
+
+
+def _idle_bounds(constraints: Constraints) -> list[str]:
+    """Rows and columns the wrong way round give a bound that holds whatever happens."""
+    busy = constraints.family[np.diff(constraints.weights.indptr) > 0]
+    return [
+        (
+            f"{constraints.cited(row)} covers no non-zero cell, and so does "
+            "nothing. Rows receive and columns pay."
+        )
+        for row in np.flatnonzero(~np.isin(constraints.family, busy) & ~constraints.exact)[:10]
+    ]
 
 
 def _grown(problem: Problem, values: Floats) -> Flags:
@@ -180,11 +193,12 @@ class _Search:
         self.absorbed = self.absorbed * 0
         if (shift := diagnosis.rounding_shift()) is not None:
             self.absorbed = shift
-        elif self.relax and (shift := diagnosis.least_shift()) is not None:
-            self.relaxed = diagnosis.beyond_rounding(shift)
-            self.absorbed = shift - self.relaxed
-        else:
-            raise diagnosis.explain()
+            return True
+        conflict, shift = diagnosis.explain()
+        if shift is None or not self.relax:
+            raise conflict
+        self.relaxed = diagnosis.beyond_rounding(shift)
+        self.absorbed = shift - self.relaxed
         return True
 
     def _attempt(self, solver: str) -> Solved:

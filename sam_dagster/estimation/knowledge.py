@@ -88,6 +88,14 @@ def _standard_errors(
             values = evaluate(line.standard_error, "rate")
             if isinstance(values, LinearSum) or (values < 0).any():
                 raise InputError("A standard error is a positive share of its cell, such as 10%.")
+            if (
+                "%" not in line.standard_error
+                and 2 <= values[values > 0].min(initial=np.inf) < np.inf
+            ):
+                raise InputError(
+                    f"A standard error of {amount(values.max())} is that many times the cell. "
+                    "For percentages write 10%, or multiply by 1%."
+                )
             # A blank in a table of errors says nothing; it does not fix the cell.
             from_table = any(isinstance(term, Name) for term in evaluate.terms)
             errors[cells] = np.where(from_table & (values == 0), errors[cells], values)
@@ -124,7 +132,9 @@ def _macro_controls(
     )[:1]:
         raise InputError(
             f"The macro SAM has nothing in ({label(cell)}), where the prior has "
-            f"{amount(sums[cell])}. Add that macro cell, or list it under 'except'."
+            f"{amount(sums[cell])}, as in {prior.cell_name(weights[[cell]].indices[0])}. "
+            "Check the rule's rows and columns, and that the macro cell is given "
+            "and not blank; or list it under 'except'."
         )
     controls = Constraints.of(
         Family(MACRO_FAMILY, spec.place, label), weights, targets, targets, spec
@@ -270,4 +280,5 @@ class _Compiler:
     def _needed(self, rows: Constraints) -> Constraints:
         """Within a family, a row with no cells that holds anyway is not worth listing."""
         idle = (np.diff(rows.weights.indptr) == 0) & (rows.lower <= 0) & (rows.upper >= 0)
-        return rows.rows(~idle) if self.scope.axes and idle.any() else rows
+        idle[:1] &= not idle.all()  # One stays, so that a note can say that the whole is idle.
+        return rows.rows(~idle) if idle.any() else rows

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sam_dagster.estimation.conflict import InfeasibleError
 from sam_dagster.estimation.constraints import Constraints
 from sam_dagster.estimation.controls import check_totals, totals_as_constraints
 from sam_dagster.estimation.estimate import Estimate, estimate
 from sam_dagster.estimation.problem import Problem
 from sam_dagster.estimation.scaling import scale_to_totals
 from sam_dagster.model.arrays import Floats
+from sam_dagster.model.errors import amount
 from sam_dagster.model.matrix import Matrix, union
 
 
@@ -104,4 +106,15 @@ def update(
         )
         if scaled:
             return scaled_estimate(table, rows, columns, scaled)
-    return estimate(updating_problem(table, rows, columns, method), solver, relax)
+    try:
+        return estimate(updating_problem(table, rows, columns, method), solver, relax)
+    except InfeasibleError as conflict:
+        # The irreducible conflict may be a corner of the table, which would hide the plain cause.
+        first, second = (amount(sum(side.figures.values()), 10) for side in (rows, columns))
+        if first != second and second not in str(conflict):
+            sums = (
+                f"The row totals add to {first} and the column totals to "
+                f"{second}. The two sums must be equal."
+            )
+            conflict.args = (f"{sums}\n{conflict}",)
+        raise

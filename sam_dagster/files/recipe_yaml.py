@@ -1,5 +1,6 @@
 """Reads YAML with every scalar kept as text, so that codes such as 01 and NO survive."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +53,8 @@ def _syntax_error(error: yaml.YAMLError, text: str, name: str) -> InputError:
     hint = "Check the indentation and brackets, on this line and the one above."
     if "\t" in lines[number]:
         hint = "Indent with spaces, not tabs."
+    elif re.search(r': +"[^"]*" *[-+*/.]', lines[number]):
+        hint = "Put a formula that starts with a double quote in single quotes."
     elif "alias" in problem + str(getattr(error, "context", "")):
         hint = 'Write all, or "*" in quotes, to select every account.'
     elif "mapping values" in problem:

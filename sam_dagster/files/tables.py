@@ -10,16 +10,11 @@ import pandas as pd
 
 from sam_dagster.files.grid import Grid, ReadOptions, parse_range
 from sam_dagster.files.sheets import open_sheets
-from sam_dagster.model.accounts import Accounts, kind_of
+from sam_dagster.model.accounts import Accounts, heading_key, kind_of
 from sam_dagster.model.arrays import Ints
 from sam_dagster.model.errors import InputError, listing, located, suggestion
 
 _NOTE = re.compile(r"(sources?|notes?|fontes?|fuentes?|quelle|units?)\s*:|[#*(]|\S+ \S+ \S+ ", re.I)
-
-
-def heading_key(heading: str) -> str:
-    """`Macro account` and `macro_account` are the same heading."""
-    return re.sub(r"[\s_-]+", "_", heading.strip().casefold())
 
 
 def is_remark(heading: str) -> bool:

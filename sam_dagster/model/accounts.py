@@ -47,6 +47,11 @@ def kind_of(text: str) -> str:
     return kind
 
 
+def heading_key(heading: str) -> str:
+    """`Macro account` and `macro_account` are the same heading."""
+    return re.sub(r"[\s_-]+", "_", heading.strip().casefold())
+
+
 def split_outside_quotes(text: str, separator: str) -> list[str]:
     """Split at a regular expression, except inside double quotes."""
     return [part.strip() for part in re.split(rf'{separator}(?=(?:[^"]*"[^"]*")*[^"]*$)', text)]
@@ -105,6 +110,7 @@ class Accounts:
         return bool(known and self.of_kind("activity").any() and self.of_kind("factor").any())
 
     def column(self, name: str) -> Labels:
+        name = name if name in self._columns else heading_key(name)
         if name not in self._columns:
             raise InputError(
                 f"The accounts have no column '{name}'.{suggestion(name, self._columns)}"

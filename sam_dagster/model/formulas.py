@@ -63,6 +63,8 @@ _SELECTORS = re.compile(r'((?:"[^"]*"|[^()"])*)\)')
 
 @lru_cache(maxsize=4096)
 def parse(text: str) -> Formula:
+    if re.fullmatch(r"[^\W\d]\w*( [^\W\d]\w*)+", text):  # YAML has taken the name's quotes.
+        return Name(text)
     parser = _Parser(text)
     try:
         formula = parser.sum()
@@ -111,7 +113,10 @@ class _Parser:
         if re.match(r",\d", self.rest()):
             hint = " Write numbers with a decimal point and no thousands separator."
         elif re.match(r"\w", self.rest()):
-            hint = " Put a name that has spaces or signs in double quotes."
+            hint = (
+                " Put a name that has spaces or signs in double quotes, "
+                "and the whole formula in single ones."
+            )
         return InputError(f"The formula '{self.text}' needs {expected} {where}.{hint}")
 
     def sum(self) -> Formula:

@@ -33,7 +33,8 @@ def launch(project: Project, names: Sequence[str], force: bool) -> tuple[list[st
             project_definitions(project)  # Names a missing extra before Dagster wraps the error.
             job = dg.build_reconstructable_job(
                 "sam_dagster.orchestration.definitions",
-                "cluster_job", reconstructable_kwargs={"folder": str(project.folder), "launch": uuid.uuid4().hex},
+                "cluster_job",
+                reconstructable_kwargs={"folder": str(project.folder), "launch": uuid.uuid4().hex},
             )
             with dg.execute_job(job, instance, _QUIET, tags, asset_selection=selection) as result:
                 events = list(result.all_events)

@@ -137,7 +137,8 @@ def _refuse_double_writing(rules: list[PlacedRule], accounts: Accounts) -> None:
             )
             raise InputError(
                 f"{second.rule.place}: this rule and the one at {first.rule.place} both write the "
-                f"cell ({row}, {column}). Narrow one with 'except', or make it an adjustment."
+                f"cell ({row}, {column}). Check that rows receive and columns pay. Then "
+                "narrow one with 'except', or make it an adjustment."
             )
 
 

@@ -132,7 +132,10 @@ def story_text(story: Mapping[str, Any]) -> str:
     if story["made_as"] != [story["row"], story["column"]]:
         lines.append(f"It is a part of ({', '.join(story['made_as'])}), whose story follows.")
     if not story["rules"]:
-        lines += ["", "No rule gave this cell a value."]
+        lines += [
+            "",
+            "No rule gave this cell a value: none covers it, or its figure is zero or blank.",
+        ]
     for rule in story["rules"]:
         lines += ["", f"{rule['rule']} ({rule['place']}) gave {amount(rule['value'], 8)}"]
         lines += [f"  {text}" for text in (*rule["text"], rule["note"]) if text]
@@ -150,8 +153,8 @@ def story_text(story: Mapping[str, Any]) -> str:
         lines.append(f"  {stage:<14}{amount(value, 8):>16}{change}")
         for push in (push for push in story["constraints"] if push["stage"] == stage):
             lines.append(
-                f"      pushed {'up' if push['push'] > 0 else 'down'} "
-                f"by {push['name']} ({push['place']}): "
+                f"      {'higher' if push['push'] > 0 else 'lower'} than it would be without "
+                f"{push['name']} ({push['place']}): "
                 f"{amount(push['prior'])} → {amount(push['value'])}"
             )
         before = value
