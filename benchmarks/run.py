@@ -82,11 +82,10 @@ def bands():
 
 
 def peak_memory():
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    """In bytes, on Linux. `getrusage` would count the parent's peak too."""
+    status = Path("/proc/self/status")
+    lines = status.read_text(encoding="ascii").splitlines() if status.exists() else []
+    return next((1024 * int(line.split()[1]) for line in lines if "VmHWM" in line), np.nan)
 
 
 def in_own_process(call):
