@@ -241,15 +241,40 @@ def diagnosis():
         )
 
 
-@benchmark
-def draws():
+def time_draws(work, first, accounts):
     from sam_dagster.api.analyses import intervals_for
     from sam_dagster.estimation.estimate import estimate
     from sam_dagster.estimation.redrawing import Redrawing
+    from sam_dagster.recipe.schema import UncertaintyAnalysis
+
+    redrawing = Redrawing(first, 0)
+    other = (
+        20 * timed(lambda: [estimate(redrawing.drawn(draw), "ipopt") for draw in range(50)], 1)[0]
+    )
+    for workers in (1, None):
+        ours, found = timed(
+            lambda workers=workers: intervals_for(
+                first, accounts, UncertaintyAnalysis(), None, workers
+            ),
+            1,
+        )
+        name = "one core" if workers else "all cores"
+        report(
+            f"1,000 Zimbabwe draws, {work}, {name}",
+            ours,
+            other,
+            "1,000 cold Ipopt solves, from 50",
+            10,
+            f"{found.failed} failed",
+        )
+
+
+@benchmark
+def draws():
+    from sam_dagster.api.inputs import accounts_for
     from sam_dagster.project.balance_steps import stages
     from sam_dagster.project.graph import Project
     from sam_dagster.project.step import Inputs
-    from sam_dagster.recipe.schema import UncertaintyAnalysis
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = shutil.copytree(problems.ZIMBABWE, Path(scratch, "zimbabwe"))
@@ -261,26 +286,13 @@ def draws():
                 project.store, {name: project.store.record(name).objects for name in stage.reads}
             )
         )
-    redrawing = Redrawing(first, 0)
-    other = (
-        20 * timed(lambda: [estimate(redrawing.drawn(draw), "ipopt") for draw in range(50)], 1)[0]
+    time_draws("the recipe's constraints", first, stage.accounts)
+    prior, accounts, controls = problems.split_zimbabwe(1)
+    spec = {"reliability": {"cells": ["all", "all"], "standard_error": "10%"}}
+    plain = sd.balance(
+        prior, method="coefficients", controls=controls, spec=spec, accounts=accounts
     )
-    for workers in (1, None):
-        ours, found = timed(
-            lambda workers=workers: intervals_for(
-                first, stage.accounts, UncertaintyAnalysis(), None, workers
-            ),
-            1,
-        )
-        name = "one core" if workers else "all cores"
-        report(
-            f"1,000 Zimbabwe draws, {name}",
-            ours,
-            other,
-            "1,000 cold Ipopt solves, from 50",
-            10,
-            f"{found.failed} failed",
-        )
+    time_draws("macro controls alone", plain._estimate, accounts_for(prior.index, accounts))
 
 
 @benchmark
