@@ -2,13 +2,14 @@ import os
 
 import pytest
 
+# Tests run side by side, and idle BLAS threads would spin on each other's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 
 @pytest.fixture(scope="session", autouse=True)
 def own_dagster_home(tmp_path_factory):
     """Tests never touch the user's run history, or a cluster that they did not start."""
-    home = tmp_path_factory.mktemp("dagster")
-    (home / "dagster.yaml").write_text("telemetry: {enabled: false}\n", encoding="utf-8")
-    os.environ["DAGSTER_HOME"] = str(home)
+    os.environ["DAGSTER_HOME"] = str(tmp_path_factory.mktemp("dagster"))
     os.environ.pop("SAMD_CLUSTER", None)
 
 

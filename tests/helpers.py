@@ -39,7 +39,12 @@ class Finished:
 def run(*arguments, **options):
     """Runs samd as a process of its own."""
     done = subprocess.run(
-        [*SAMD, *map(str, arguments)], capture_output=True, encoding="utf-8", check=False, **options
+        [*SAMD, *map(str, arguments)],
+        capture_output=True,
+        encoding="utf-8",
+        check=False,
+        timeout=300,
+        **options,
     )
     return Finished(done.returncode, done.stdout, done.stderr)
 

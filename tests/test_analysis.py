@@ -29,15 +29,14 @@ def test_zimbabwes_table_7_and_income_per_person():
         .groupby(pd.read_csv(ZIMBABWE / "sources/make.csv", index_col=0)["commodity"])
         .sum()
     )
-    # The paper rounds these twice, to three decimals and then to two: 4.5046 is printed as 4.51.
-    for column in ("gdp_share", "output_share"):
-        agree(by_product[column].round(3), printed[column], 0.01)
-    for column in ("export_share", "import_share", "exports_in_output", "imports_in_supply"):
-        agree(tables["trade"][column].round(3), printed[column], 0.01)
+    ours = pd.concat([by_product[["gdp_share", "output_share"]], tables["trade"]], axis=1)
+    missed = (ours.fillna(0).loc[printed.index, printed.columns] - printed).abs()
+    # The paper rounds twice (4.5046 is printed as 4.51), and its matrix is itself rounded.
+    assert missed.shape == (27, 6) and missed.max().max() < 0.0065
     agree(
         tables["households"]["income_per_million_persons"],
         matrix(ZIMBABWE / "published/population.csv")["published_income_per_person"],
-        1,
+        2,  # To within one dollar: the printed populations are rounded too.
     )
 
 

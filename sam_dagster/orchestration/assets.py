@@ -1,6 +1,8 @@
 """The factory that turns a project's steps into Dagster assets, with their checks."""
 
+import os
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +10,14 @@ import dagster as dg
 
 from sam_dagster.estimation.progress import logger
 from sam_dagster.model.errors import InputError, SamError
+from sam_dagster.model.settings import CLUSTER_VARIABLE
 from sam_dagster.orchestration.metadata import asset_key, check_result, describe, text
 from sam_dagster.project.graph import Project
 from sam_dagster.project.layout import upstream_projects
 from sam_dagster.project.result_steps import EXPORTS
 from sam_dagster.project.running import CheckFailure, Runner
 from sam_dagster.project.step import SOURCES, Step
+from sam_dagster.project.store import Store
 from sam_dagster.quality.suites import Outcome
 
 FORCE_TAG = "samd/force"
@@ -33,6 +37,18 @@ def _runner(defined: Project, run_id: str) -> Runner:
     if runner.project.shape() != defined.shape():
         raise InputError(RELOAD)
     return runner
+
+
+@contextmanager
+def _turn(store: Store) -> Iterator[None]:
+    """A step that waited for the lock in a worker's slot could starve the holder's draws."""
+    with ExitStack() as held:
+        if os.environ.get(CLUSTER_VARIABLE):
+            from distributed import worker_client
+
+            with worker_client():
+                held.enter_context(store.locked())
+        yield
 
 
 def failure(error: SamError) -> dg.Failure:
@@ -79,7 +95,8 @@ def _asset(project: Project, step: Step, outside: dg.AssetKey | None) -> dg.Asse
     def make(context: dg.AssetExecutionContext) -> Iterator[Any]:
         try:
             runner = _runner(project, context.run.run_id)
-            made = runner.make(step.name, force=FORCE_TAG in context.run.tags)
+            with _turn(runner.project.store):
+                made = runner.make(step.name, force=FORCE_TAG in context.run.tags)
         except SamError as error:
             # Failing before any materialisation keeps bad data from ever counting as built.
             for outcome in error.outcomes if isinstance(error, CheckFailure) else ():
