@@ -123,9 +123,9 @@ def test_a_recipe_adds_a_suite_of_its_own(project, samd, severity, status):
     )
 
 
-def test_an_infeasible_build_names_the_conflict(project, samd):
+def test_an_infeasible_build_names_the_conflict(project):
     edit(project / "sam.yaml", "value: trade.exports.c_food, within: 5%", "value: 500")
-    done = samd("build", project, "--json")
+    done = run("build", project, "--json")  # In a process, where a solver's own output would show.
     assert done.status == 1 and "food exports" in done.json["conflict"]
     assert "food exports (sam.yaml, line" in done.err
 
