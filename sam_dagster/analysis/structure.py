@@ -102,15 +102,14 @@ def _trade(economy: Economy) -> pd.DataFrame:
 def _households(economy: Economy) -> pd.DataFrame:
     accounts, income = economy.accounts, economy.sam.receipts
     chosen = accounts.of_kind("household")
-    sources = {
-        "labour": ("labour",),
-        "other_factors": ("capital", "land"),
-        "enterprises": ("enterprise",),
-        "government": PUBLIC,
-        "abroad": ("rest_of_world",),
+    labour = economy.received_from("labour")
+    received = {
+        "labour": labour,
+        "other_factors": economy.received_from("factor") - labour,
+        "enterprises": economy.received_from("enterprise"),
+        "government": economy.received_from(*PUBLIC),
+        "abroad": economy.received_from("rest_of_world"),
     }
-    received = {name: economy.received_from(*kinds) for name, kinds in sources.items()}
-    received["other_factors"] = economy.received_from("factor") - received["labour"]
     received["other"] = income - sum(received.values())
     columns = {
         "income": income,

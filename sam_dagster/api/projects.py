@@ -123,12 +123,9 @@ def _build_one(folder: Path, force: bool) -> Build:
         if not isinstance(errors[0], ChangedDuringBuild):
             break
         logger.info("An input changed during the build, which goes on from there.")
-    earlier = _warnings(_current_records(project))
-    raise joined(
-        errors,
-        *["\nThese checks warned on the way, and may show the cause:"] * bool(earlier),
-        *earlier,
-    )
+    if earlier := _warnings(_current_records(project)):
+        raise joined(errors, "\nThese checks warned on the way, and may show the cause:", *earlier)
+    raise joined(errors)
 
 
 def _make_stale(project: Project, force: bool) -> tuple[list[str], list[SamError]]:

@@ -127,11 +127,8 @@ def multipliers(
     from sam_dagster.recipe.schema import MultiplierAnalysis
 
     shared.check_output(out, file, accounts)
-    if not all("=" in part for part in inject):
-        raise InputError("Write an injection as --inject ACCOUNT=AMOUNT.")
-    injection = validate(
-        MultiplierAnalysis, {"injection": dict(part.rsplit("=", 1) for part in inject)}
-    ).injection
+    written = shared.pairs(inject, "Write an injection as --inject ACCOUNT=AMOUNT.")
+    injection = validate(MultiplierAnalysis, {"injection": written}).injection
     sam, known = shared.read_sam(file, options, accounts)
     found = Multipliers(sam, known, exogenous)
     remark(imbalance_doubts(sam))

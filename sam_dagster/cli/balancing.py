@@ -46,6 +46,13 @@ relax = click.option(
 )
 
 
+def _for_other_tables(options: "ReadOptions") -> "ReadOptions":
+    """Controls and totals are written as the matrix is, but not on its sheet or range."""
+    from sam_dagster.files.grid import ReadOptions
+
+    return ReadOptions(decimal=options.decimal, encoding=options.encoding)
+
+
 def read_request(
     file: Path,
     options: "ReadOptions",
@@ -55,20 +62,13 @@ def read_request(
     **overrides: object,
 ) -> tuple["Matrix", "Request"]:
     from sam_dagster.api.balancing import read_spec, request
-    from sam_dagster.files.grid import ReadOptions
     from sam_dagster.files.reading import read_any_matrix
 
     settings = read_spec(spec, **overrides)
     table = shared.announce(
         file, read_any_matrix(file, options, unless_overlapping=settings.balance is not False)
     )
-    return table, request(
-        table,
-        settings,
-        controls,
-        accounts,
-        ReadOptions(decimal=options.decimal, encoding=options.encoding),
-    )
+    return table, request(table, settings, controls, accounts, _for_other_tables(options))
 
 
 @click.command()
@@ -134,13 +134,12 @@ def update(
     """Move a square or rectangular table to new totals."""
     from sam_dagster.api.balancing import read_spec
     from sam_dagster.estimation import updating
-    from sam_dagster.files.grid import ReadOptions
     from sam_dagster.files.reading import read_any_matrix, read_totals
 
     shared.check_output(out, file, rows, columns)
     settings = read_spec(None, method=method or "flows", solver=solver)
     table = shared.announce(file, read_any_matrix(file, options))
-    text_options = ReadOptions(decimal=options.decimal, encoding=options.encoding)
+    text_options = _for_other_tables(options)
     row_totals, column_totals = (
         updating.Totals(str(path), *read_totals(path, text_options)) for path in (rows, columns)
     )

@@ -262,22 +262,16 @@ def split(
     from sam_dagster.recipe.sources import load_sources
 
     shared.check_output(out, file, accounts, receipts, outlays)
-    if not all("=" in part for part in into):
-        raise InputError(
-            "Write each part as --into NAME=SHARE, as in --into RURAL=0.6 --into URBAN=0.4."
-        )
+    shares = shared.pairs(
+        into, "Write each part as --into NAME=SHARE, as in --into RURAL=0.6 --into URBAN=0.4."
+    )
     sides = {
         side: validate(Source, str(path))
         for side, path in (("receipts", receipts), ("outlays", outlays))
         if path
     }
     step = validate(
-        Reshaping,
-        {
-            "split": account,
-            "shares": dict(part.rsplit("=", 1) for part in into),
-            **{side: side for side in sides},
-        },
+        Reshaping, {"split": account, "shares": shares, **{side: side for side in sides}}
     )
     sam, known = shared.read_sam(file, options, accounts)
     _write(*reshape_all([step], load_sources(sides, Files(Path())), known, sam), out, as_json)

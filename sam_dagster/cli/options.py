@@ -1,6 +1,6 @@
 """Options that several commands share, and the reading and writing behind them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sam_dagster.cli.terminal import remark
+from sam_dagster.model.errors import InputError
 
 if TYPE_CHECKING:
     from sam_dagster.files.found import Reading
@@ -94,6 +95,13 @@ def read_sam(
 
     sam = announce(path, read_matrix(path, options))
     return sam, accounts_for(sam.rows, accounts_file)
+
+
+def pairs(parts: Sequence[str], how_to_write: str) -> dict[str, str]:
+    """The values of a repeated NAME=FIGURE option."""
+    if not all("=" in part for part in parts):
+        raise InputError(how_to_write)
+    return dict(part.rsplit("=", 1) for part in parts)
 
 
 def check_output(path: Path, *inputs: Path | None, matrix: bool = True) -> None:

@@ -71,8 +71,9 @@ def _check_port(port: int) -> None:
 def serve(folders: Sequence[Path], port: int, on_ready: Callable[[str], object]) -> None:
     """Runs until interrupted."""
     _check_port(port)
+    history = home()
     open_instance().dispose()
-    with dg.DagsterInstance.from_config(str(home())) as instance:
+    with dg.DagsterInstance.from_config(str(history)) as instance:
         if instance.telemetry_enabled:
             logger.warning(
                 (
@@ -80,9 +81,9 @@ def serve(folders: Sequence[Path], port: int, on_ready: Callable[[str], object])
                     "another Dagster process could send what is logged. Add "
                     "the line: telemetry: {enabled: false}"
                 ),
-                home() / "dagster.yaml",
+                history / "dagster.yaml",
             )
-    log_path, shapes = home() / f"ui-{port}.log", _shapes(folders)
+    log_path, shapes = history / f"ui-{port}.log", _shapes(folders)
     command = [
         sys.executable,
         "-m",
@@ -98,7 +99,7 @@ def serve(folders: Sequence[Path], port: int, on_ready: Callable[[str], object])
         "warning",
     ]
     variables = {
-        HOME_VARIABLE: str(home()),
+        HOME_VARIABLE: str(history),
         PROJECTS_VARIABLE: json.dumps([str(folder) for folder in folders]),
     }
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -106,7 +107,7 @@ def serve(folders: Sequence[Path], port: int, on_ready: Callable[[str], object])
         server = subprocess.Popen(
             command,
             env=os.environ | variables,
-            cwd=home(),
+            cwd=history,
             stdout=log,
             stderr=log,
             creationflags=_OWN_GROUP,
