@@ -272,15 +272,15 @@ def time_draws(work, first, accounts):
 @benchmark
 def draws():
     from sam_dagster.api.inputs import accounts_for
-    from sam_dagster.project.balance_steps import stages
     from sam_dagster.project.graph import Project
-    from sam_dagster.project.step import Inputs
+    from sam_dagster.project.steps.balancing import stages
+    from sam_dagster.project.steps.step import Inputs
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = shutil.copytree(problems.ZIMBABWE, Path(scratch, "zimbabwe"))
         sd.build(folder)
         project = Project(folder)
-        stage = stages(project.layout)[-1]
+        stage = stages(project.setup)[-1]
         first = stage.solve(
             Inputs(
                 project.store, {name: project.store.record(name).objects for name in stage.reads}

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sam_dagster.api.balancing import balance, pyomo_model, update
     from sam_dagster.api.matrices import aggregate, check, diff, fold, read_sam, split, write_sam
     from sam_dagster.api.projects import Build, build, definitions, explain, status
-    from sam_dagster.estimation.conflict import InfeasibleError
+    from sam_dagster.estimation.diagnosis.conflict import InfeasibleError
     from sam_dagster.estimation.result import Result
     from sam_dagster.model.errors import DataError, InputError, SamError
 
@@ -59,7 +59,7 @@ _HOMES = {
     "api.balancing": ("balance", "pyomo_model", "update"),
     "api.matrices": ("aggregate", "check", "diff", "fold", "read_sam", "split", "write_sam"),
     "api.projects": ("Build", "build", "definitions", "explain", "status"),
-    "estimation.conflict": ("InfeasibleError",),
+    "estimation.diagnosis.conflict": ("InfeasibleError",),
     "estimation.result": ("Result",),
     "model.errors": ("DataError", "InputError", "SamError"),
 }

@@ -12,7 +12,7 @@ import pytest
 from sam_dagster.project.graph import Project
 from sam_dagster.project.running import Runner
 from sam_dagster.project.starting import start_project
-from sam_dagster.project.step import Inputs
+from sam_dagster.project.steps.step import Inputs
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "data_sources"

@@ -16,8 +16,8 @@ from sam_dagster.analysis.multipliers import (
     summary_weights,
 )
 from sam_dagster.estimation.estimate import Estimate
-from sam_dagster.estimation.progress import Progress
 from sam_dagster.estimation.redrawing import Redrawing
+from sam_dagster.estimation.solvers.progress import Progress
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Flags, Floats
 from sam_dagster.model.economy import Economy, macro_sam

@@ -20,7 +20,7 @@ from sam_dagster.api.inputs import (
 )
 from sam_dagster.estimation.estimate import Estimate
 from sam_dagster.estimation.result import Result
-from sam_dagster.files.atomic import replace_file
+from sam_dagster.files.writing.atomic import replace_file
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.errors import amount
 from sam_dagster.model.matrix import Matrix

@@ -17,19 +17,20 @@ from sam_dagster.api.inputs import (
     table_of,
 )
 from sam_dagster.estimation import updating
-from sam_dagster.estimation.controls import controls_as_constraints, read_controls
 from sam_dagster.estimation.estimate import Estimate, estimate
-from sam_dagster.estimation.knowledge import build_problem
-from sam_dagster.estimation.problem import Problem
+from sam_dagster.estimation.problem.from_options import build_problem
+from sam_dagster.estimation.problem.from_tables import controls_as_constraints
+from sam_dagster.estimation.problem.options import Balancing
+from sam_dagster.estimation.problem.problem import Problem
 from sam_dagster.estimation.result import Result
-from sam_dagster.estimation.spec import Balancing
-from sam_dagster.files.grid import ReadOptions
-from sam_dagster.files.recipe_yaml import read_yaml
+from sam_dagster.files.formats.grid import ReadOptions
+from sam_dagster.files.formats.yaml import read_yaml
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.errors import InputError
 from sam_dagster.model.evaluation import Data
 from sam_dagster.model.matrix import Matrix, labels_of, numbers_of, texts_of, union
 from sam_dagster.model.schema import validate
+from sam_dagster.recipe.controls_table import read_controls
 from sam_dagster.recipe.loading import Files, check_format
 from sam_dagster.recipe.schema import FileSpec
 from sam_dagster.recipe.sources import load_sources

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sam_dagster.files.tables import read_accounts
-from sam_dagster.files.text import read_bytes
-from sam_dagster.files.totals import is_total, may_be_code
+from sam_dagster.files.formats.text import read_bytes
+from sam_dagster.files.layouts.records import read_accounts
+from sam_dagster.files.layouts.totals import is_total, may_be_code
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.errors import InputError, located
 from sam_dagster.model.matrix import Matrix, numbers_of, texts_of

@@ -18,9 +18,10 @@ from sam_dagster.api.inputs import (
     selector_of,
     table_of,
 )
-from sam_dagster.files.grid import ReadOptions
-from sam_dagster.files.reading import read_matrix
-from sam_dagster.files.writing import Annexes, write_matrix
+from sam_dagster.files.formats.grid import ReadOptions
+from sam_dagster.files.layouts.matrices import read_matrix
+from sam_dagster.files.writing.annexes import Annexes
+from sam_dagster.files.writing.matrices import write_matrix
 from sam_dagster.model import reshape
 
 SharesLike: TypeAlias = Mapping[str, Mapping[str, float]] | pd.DataFrame | None

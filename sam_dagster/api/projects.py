@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sam_dagster.api.inputs import PathLike
-from sam_dagster.estimation.progress import logger
-from sam_dagster.files.atomic import recover_folder, writing
+from sam_dagster.files.writing.atomic import recover_folder, writing
 from sam_dagster.model.errors import DataError, SamError, joined, listing, located
+from sam_dagster.model.log import logger
 from sam_dagster.model.settings import CLUSTER_VARIABLE
 from sam_dagster.project.graph import Project, with_upstream
-from sam_dagster.project.layout import upstream_projects
-from sam_dagster.project.publishing import ChangedDuringBuild, changed_inputs
-from sam_dagster.project.staleness import Planner
-from sam_dagster.project.step import SOURCES, Inputs
+from sam_dagster.project.state.publishing import ChangedDuringBuild, changed_inputs
+from sam_dagster.project.state.staleness import Planner
+from sam_dagster.project.steps.setup import upstream_projects
+from sam_dagster.project.steps.step import SOURCES, Inputs
 from sam_dagster.project.store import Record, Store
 from sam_dagster.quality.suites import Outcome
 
@@ -115,7 +115,7 @@ def _build_one(folder: Path, force: bool) -> Build:
                 }
                 return Build(
                     project.name,
-                    project.layout.output,
+                    project.setup.output,
                     [name for name in project.steps if name in computed],
                     [name for name in project.steps if name not in computed],
                     records,
@@ -129,8 +129,8 @@ def _build_one(folder: Path, force: bool) -> Build:
 
 
 def _make_stale(project: Project, force: bool) -> tuple[list[str], list[SamError]]:
-    with project.store.locked(), writing(project.layout.output):
-        recover_folder(project.layout.output)
+    with project.store.locked(), writing(project.setup.output):
+        recover_folder(project.setup.output)
     stale = Planner(project).stale()
     if not (names := list(project.steps if force else stale)):
         return [], []
@@ -156,7 +156,7 @@ def status(folder: PathLike) -> dict[str, str]:
 
 def explain(folder: PathLike, row: str, column: str) -> dict[str, Any]:
     """A cell's story in the published build: its rules, source lines, stages and constraints."""
-    from sam_dagster.project.history import published_lineage
+    from sam_dagster.project.state.history import published_lineage
 
     return published_lineage(Path(folder)).story(row, column)
 

@@ -14,7 +14,7 @@ from sam_dagster.model.errors import InputError, amount, listing
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sam_dagster.files.grid import ReadOptions
+    from sam_dagster.files.formats.grid import ReadOptions
 
 tables_out = click.option(
     "-o",
@@ -27,9 +27,9 @@ tables_out = click.option(
 
 
 def _write_tables(tables: "Mapping[str, pd.DataFrame]", path: Path, *inputs: Path | None) -> None:
-    from sam_dagster.files.atomic import replace_file, writing
-    from sam_dagster.files.publication import tables_bytes
-    from sam_dagster.files.writing import table_bytes
+    from sam_dagster.files.writing.atomic import replace_file, writing
+    from sam_dagster.files.writing.matrices import table_bytes
+    from sam_dagster.files.writing.workbook import tables_bytes
 
     if path.suffix.lower() == ".xlsx":
         files = {path: tables_bytes(dict(tables))}
@@ -121,7 +121,8 @@ def multipliers(
     """Write the accounting multiplier matrix, and on request the rest of the analysis."""
     from sam_dagster.analysis.multipliers import Multipliers, multiplier_tables
     from sam_dagster.api.analyses import imbalance_doubts
-    from sam_dagster.files.writing import Annexes, write_matrix
+    from sam_dagster.files.writing.annexes import Annexes
+    from sam_dagster.files.writing.matrices import write_matrix
     from sam_dagster.model.matrix import Matrix
     from sam_dagster.model.schema import validate
     from sam_dagster.recipe.schema import MultiplierAnalysis
@@ -267,7 +268,7 @@ def report(
     as_json: bool,
 ) -> None:
     """Write a self-contained HTML report on any SAM file."""
-    from sam_dagster.files.atomic import replace_file
+    from sam_dagster.files.writing.atomic import replace_file
     from sam_dagster.report.content import of_matrix
     from sam_dagster.report.page import render
 

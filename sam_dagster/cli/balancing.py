@@ -12,7 +12,7 @@ from sam_dagster.model.errors import amount, counted
 if TYPE_CHECKING:
     from sam_dagster.api.balancing import Request
     from sam_dagster.estimation.estimate import Estimate
-    from sam_dagster.files.grid import ReadOptions
+    from sam_dagster.files.formats.grid import ReadOptions
     from sam_dagster.model.accounts import Accounts
     from sam_dagster.model.matrix import Matrix
 
@@ -48,7 +48,7 @@ relax = click.option(
 
 def _for_other_tables(options: "ReadOptions") -> "ReadOptions":
     """Controls and totals are written as the matrix is, but not on its sheet or range."""
-    from sam_dagster.files.grid import ReadOptions
+    from sam_dagster.files.formats.grid import ReadOptions
 
     return ReadOptions(decimal=options.decimal, encoding=options.encoding)
 
@@ -62,7 +62,7 @@ def read_request(
     **overrides: object,
 ) -> tuple["Matrix", "Request"]:
     from sam_dagster.api.balancing import read_spec, request
-    from sam_dagster.files.reading import read_any_matrix
+    from sam_dagster.files.layouts.matrices import read_any_matrix
 
     settings = read_spec(spec, **overrides)
     table = shared.announce(
@@ -134,7 +134,7 @@ def update(
     """Move a square or rectangular table to new totals."""
     from sam_dagster.api.balancing import read_spec
     from sam_dagster.estimation import updating
-    from sam_dagster.files.reading import read_any_matrix, read_totals
+    from sam_dagster.files.layouts.matrices import read_any_matrix, read_totals
 
     shared.check_output(out, file, rows, columns)
     settings = read_spec(None, method=method or "flows", solver=solver)
@@ -158,7 +158,8 @@ def _deliver(
     solved: "Estimate", table: "Matrix", accounts: "Accounts | None", out: Path, as_json: bool
 ) -> None:
     from sam_dagster.estimation.result import Result
-    from sam_dagster.files.writing import Annexes, write_matrix
+    from sam_dagster.files.writing.annexes import Annexes
+    from sam_dagster.files.writing.matrices import write_matrix
 
     result = Result._of(solved)
     cells, constraints = result._cells.over(table.rows, table.columns), result.constraints

@@ -11,6 +11,7 @@ import sam_dagster
 from sam_dagster.cli import analysis, balancing, matrices, projects
 from sam_dagster.cli.terminal import print_json
 from sam_dagster.model.errors import InputError, SamError
+from sam_dagster.model.log import logger
 
 INTERRUPTED = 130
 
@@ -38,7 +39,7 @@ for _module in (projects, matrices, balancing, analysis):
 
 
 def run(arguments: Sequence[str]) -> int:
-    logger, handler = logging.getLogger("sam_dagster"), logging.StreamHandler(sys.stderr)
+    handler = logging.StreamHandler(sys.stderr)
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     logger.propagate = False

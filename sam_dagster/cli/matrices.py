@@ -11,7 +11,7 @@ from sam_dagster.model.errors import DataError, InputError, amount, counted, lis
 
 if TYPE_CHECKING:
     from sam_dagster.analysis.audit import Audit
-    from sam_dagster.files.grid import ReadOptions
+    from sam_dagster.files.formats.grid import ReadOptions
     from sam_dagster.model.accounts import Accounts
     from sam_dagster.model.matrix import Matrix
 
@@ -34,7 +34,7 @@ def check(
     """Audit any SAM file. Exits with 1 if it does not balance."""
     from sam_dagster.analysis.audit import audit
     from sam_dagster.api.inputs import accounts_for
-    from sam_dagster.files.reading import read_matrix
+    from sam_dagster.files.layouts.matrices import read_matrix
 
     reading = read_matrix(file, options)
     found = audit(reading.matrix, accounts_for(reading.matrix.rows, accounts), tolerance)
@@ -63,7 +63,7 @@ def check(
 
 
 def _print_audit(found: "Audit", sam: "Matrix") -> None:
-    from sam_dagster.files.totals import rounding_unit
+    from sam_dagster.files.layouts.totals import rounding_unit
 
     say(
         f"{counted(found.accounts, 'account')}, {counted(found.nonzero, 'non-zero cell')}, "
@@ -106,7 +106,7 @@ def diff(
     from sam_dagster.analysis.audit import difference
     from sam_dagster.api.inputs import all_accounts
     from sam_dagster.estimation.result import compare
-    from sam_dagster.files.reading import read_any_matrix
+    from sam_dagster.files.layouts.matrices import read_any_matrix
 
     one, other = (shared.announce(path, read_any_matrix(path, options)) for path in (first, second))
     found, errors = (
@@ -142,7 +142,8 @@ def diff(
 def _write(
     sam: "Matrix", accounts: "Accounts", path: Path, as_json: bool, long: bool = False
 ) -> None:
-    from sam_dagster.files.writing import Annexes, write_matrix
+    from sam_dagster.files.writing.annexes import Annexes
+    from sam_dagster.files.writing.matrices import write_matrix
 
     write_matrix(sam, path, Annexes(accounts), long)
     if as_json:

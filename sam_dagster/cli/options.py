@@ -11,8 +11,8 @@ from sam_dagster.cli.terminal import remark
 from sam_dagster.model.errors import InputError
 
 if TYPE_CHECKING:
-    from sam_dagster.files.found import Reading
-    from sam_dagster.files.grid import ReadOptions
+    from sam_dagster.files.formats.grid import ReadOptions
+    from sam_dagster.files.layouts.found import Reading
     from sam_dagster.model.accounts import Accounts
     from sam_dagster.model.matrix import Matrix
 
@@ -64,7 +64,7 @@ def reading(command: Command) -> Command:
 
     @wraps(command)
     def with_options(**given: Any) -> Any:
-        from sam_dagster.files.grid import ReadOptions
+        from sam_dagster.files.formats.grid import ReadOptions
 
         return command(options=ReadOptions(**{name: given.pop(name) for name in _READING}), **given)
 
@@ -91,7 +91,7 @@ def read_sam(
     path: Path, options: "ReadOptions", accounts_file: Path | None
 ) -> tuple["Matrix", "Accounts"]:
     from sam_dagster.api.inputs import accounts_for
-    from sam_dagster.files.reading import read_matrix
+    from sam_dagster.files.layouts.matrices import read_matrix
 
     sam = announce(path, read_matrix(path, options))
     return sam, accounts_for(sam.rows, accounts_file)
@@ -106,8 +106,8 @@ def pairs(parts: Sequence[str], how_to_write: str) -> dict[str, str]:
 
 def check_output(path: Path, *inputs: Path | None, matrix: bool = True) -> None:
     """Before any work is done."""
-    from sam_dagster.files.atomic import refuse_overwriting
-    from sam_dagster.files.writing import check_suffix
+    from sam_dagster.files.writing.atomic import refuse_overwriting
+    from sam_dagster.files.writing.matrices import check_suffix
 
     refuse_overwriting(path, *inputs)
     if matrix:

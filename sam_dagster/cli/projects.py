@@ -133,7 +133,7 @@ def explain(
     folder: Path, row: str | None, column: str | None, source: str | None, as_json: bool
 ) -> None:
     """Trace a cell to its rules, source lines and balancing."""
-    from sam_dagster.project.history import published_lineage
+    from sam_dagster.project.state.history import published_lineage
     from sam_dagster.report.lineage import story_text
 
     if bool(source) == bool(row) or bool(row) != bool(column):
@@ -172,7 +172,7 @@ def history(folder: Path, since: int | None, as_json: bool) -> None:
     """Show what changed since an earlier build, and which source caused it."""
     import pandas as pd
 
-    from sam_dagster.project.history import changes_since
+    from sam_dagster.project.state.history import changes_since
 
     answer = changes_since(folder, since)
     if as_json:

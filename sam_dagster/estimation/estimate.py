@@ -6,20 +6,25 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sam_dagster.estimation.conflict import Change, describe_changes
-from sam_dagster.estimation.constraints import Constraints
-from sam_dagster.estimation.dependencies import absorb_rounding, find_dependencies
-from sam_dagster.estimation.diagnosis import VANISHING, Diagnosis, shifted
-from sam_dagster.estimation.direct import balance_by_one_solve
-from sam_dagster.estimation.ipopt import has_ipopt
-from sam_dagster.estimation.level import kept_levels
-from sam_dagster.estimation.problem import Problem
-from sam_dagster.estimation.programme import NoSolution
-from sam_dagster.estimation.progress import logger
-from sam_dagster.estimation.solving import DOGGED_NEWTON, HASTY_NEWTON, Solved, solve
-from sam_dagster.estimation.structure import cells_set_to_zero, one_way_cells, one_way_error
+from sam_dagster.estimation.diagnosis.conflict import Change, describe_changes
+from sam_dagster.estimation.diagnosis.feasibility import VANISHING, Diagnosis, shifted
+from sam_dagster.estimation.diagnosis.rounding import absorb_rounding
+from sam_dagster.estimation.diagnosis.zero_pattern import (
+    cells_set_to_zero,
+    one_way_cells,
+    one_way_error,
+)
+from sam_dagster.estimation.problem.constraints import Constraints
+from sam_dagster.estimation.problem.level import kept_levels
+from sam_dagster.estimation.problem.problem import Problem
+from sam_dagster.estimation.solvers.balance_only import balance_by_one_solve
+from sam_dagster.estimation.solvers.ipopt import has_ipopt
+from sam_dagster.estimation.solvers.redundancy import find_dependencies
+from sam_dagster.estimation.solvers.scaled_form import NoSolution
+from sam_dagster.estimation.solvers.solve import DOGGED_NEWTON, HASTY_NEWTON, Solved, solve
 from sam_dagster.model.arrays import Flags, Floats
 from sam_dagster.model.errors import DataError, InputError, amount, counted, listing
+from sam_dagster.model.log import logger
 
 
 @dataclass(eq=False)

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from sam_dagster.estimation.dependencies import absorb_rounding, find_dependencies
-from sam_dagster.estimation.diagnosis import Diagnosis, shifted
+from sam_dagster.estimation.diagnosis.feasibility import Diagnosis, shifted
+from sam_dagster.estimation.diagnosis.rounding import absorb_rounding
 from sam_dagster.estimation.estimate import cells_that_stay, estimate
-from sam_dagster.estimation.level import kept_levels
-from sam_dagster.estimation.objectives import Objective
-from sam_dagster.estimation.problem import Problem
-from sam_dagster.estimation.programme import NoSolution, single_cell_rows
-from sam_dagster.estimation.supports import CELL_SUPPORT, Support
+from sam_dagster.estimation.problem.error_supports import CELL_SUPPORT, Support
+from sam_dagster.estimation.problem.level import kept_levels
+from sam_dagster.estimation.problem.objectives import Objective
+from sam_dagster.estimation.problem.problem import Problem
+from sam_dagster.estimation.solvers.redundancy import find_dependencies
+from sam_dagster.estimation.solvers.scaled_form import NoSolution, single_cell_rows
 from sam_dagster.model.arrays import Index
 
 _TINY = 1e-12  # Keeps the variables under a logarithm positive.

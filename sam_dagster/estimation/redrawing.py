@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sam_dagster.estimation.dependencies import find_dependencies
 from sam_dagster.estimation.estimate import Estimate, estimate
-from sam_dagster.estimation.level import kept_levels, level_is_given
-from sam_dagster.estimation.problem import Problem
-from sam_dagster.estimation.programme import NoSolution
-from sam_dagster.estimation.solving import solve
+from sam_dagster.estimation.problem.level import kept_levels, level_is_given
+from sam_dagster.estimation.problem.problem import Problem
+from sam_dagster.estimation.solvers.redundancy import find_dependencies
+from sam_dagster.estimation.solvers.scaled_form import NoSolution
+from sam_dagster.estimation.solvers.solve import solve
 from sam_dagster.model.arrays import Floats
 from sam_dagster.model.errors import DataError
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sam_dagster.estimation.conflict import Change
+from sam_dagster.estimation.diagnosis.conflict import Change
 from sam_dagster.estimation.estimate import Estimate
-from sam_dagster.estimation.objectives import Objective, normalised_entropy
+from sam_dagster.estimation.problem.objectives import Objective, normalised_entropy
 from sam_dagster.model.arrays import Floats, ratio, sums
 from sam_dagster.model.matrix import Matrix, changes, union
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sam_dagster.estimation.conflict import InfeasibleError
-from sam_dagster.estimation.constraints import Constraints
-from sam_dagster.estimation.controls import check_totals, totals_as_constraints
+from sam_dagster.estimation.diagnosis.conflict import InfeasibleError
 from sam_dagster.estimation.estimate import Estimate, estimate
-from sam_dagster.estimation.problem import Problem
-from sam_dagster.estimation.scaling import scale_to_totals
+from sam_dagster.estimation.problem.constraints import Constraints
+from sam_dagster.estimation.problem.from_tables import check_totals, totals_as_constraints
+from sam_dagster.estimation.problem.problem import Problem
+from sam_dagster.estimation.solvers.ras import scale_to_totals
 from sam_dagster.model.arrays import Floats
 from sam_dagster.model.errors import amount
 from sam_dagster.model.matrix import Matrix, union

@@ -8,15 +8,15 @@ from typing import Any
 
 import dagster as dg
 
-from sam_dagster.estimation.progress import logger
 from sam_dagster.model.errors import InputError, SamError
+from sam_dagster.model.log import logger
 from sam_dagster.model.settings import CLUSTER_VARIABLE
 from sam_dagster.orchestration.metadata import asset_key, check_result, describe, text
 from sam_dagster.project.graph import Project
-from sam_dagster.project.layout import upstream_projects
-from sam_dagster.project.result_steps import EXPORTS
 from sam_dagster.project.running import CheckFailure, Runner
-from sam_dagster.project.step import SOURCES, Step
+from sam_dagster.project.steps.results import EXPORTS
+from sam_dagster.project.steps.setup import upstream_projects
+from sam_dagster.project.steps.step import SOURCES, Step
 from sam_dagster.project.store import Store
 from sam_dagster.quality.suites import Outcome
 

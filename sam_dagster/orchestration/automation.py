@@ -11,8 +11,8 @@ from sam_dagster.model.errors import InputError, SamError, listing
 from sam_dagster.orchestration.assets import RELOAD
 from sam_dagster.orchestration.metadata import asset_key
 from sam_dagster.project.graph import Project
-from sam_dagster.project.result_steps import EXPORTS
-from sam_dagster.project.staleness import Planner
+from sam_dagster.project.state.staleness import Planner
+from sam_dagster.project.steps.results import EXPORTS
 
 TICK_SECONDS = 4
 SETTLE_SECONDS = 4
@@ -40,7 +40,7 @@ def _request(project: Project, stale: dict[str, str], run_key: str | None = None
 
 
 def _being_saved(planner: Planner) -> list[str]:
-    files = planner.project.layout.files
+    files = planner.project.setup.files
 
     def is_fresh(path: Path, content: bytes) -> bool:
         unfinished = path.suffix.lower() in (".csv", ".tsv") and not content.rstrip(b"\0").endswith(
@@ -92,7 +92,7 @@ def watching_sensor(project: Project, job: Any) -> dg.SensorDefinition:
 
 
 def rebuilding_schedule(project: Project, job: Any) -> dg.ScheduleDefinition | None:
-    spec = project.layout.recipe.schedule
+    spec = project.setup.recipe.schedule
     if spec is None:
         return None
 

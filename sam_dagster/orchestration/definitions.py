@@ -12,7 +12,7 @@ from sam_dagster.model.settings import CLUSTER_VARIABLE
 from sam_dagster.orchestration.assets import broken_asset, project_assets
 from sam_dagster.orchestration.automation import rebuilding_schedule, watching_sensor
 from sam_dagster.project.graph import Project
-from sam_dagster.project.layout import default_name
+from sam_dagster.project.steps.setup import default_name
 from sam_dagster.project.store import digest
 
 FOLDER_TAG = "samd/project"
@@ -53,7 +53,7 @@ def project_definitions(
     return dg.Definitions(
         assets=assets,
         jobs=[job],
-        sensors=[watching_sensor(project, job)] if project.layout.recipe.watch else [],
+        sensors=[watching_sensor(project, job)] if project.setup.recipe.watch else [],
         schedules=[schedule] if schedule else [],
     )
 

@@ -10,7 +10,7 @@ import dagster as dg
 from filelock import FileLock
 from platformdirs import user_data_path
 
-from sam_dagster.files.atomic import replace_file, writing
+from sam_dagster.files.writing.atomic import replace_file, writing
 from sam_dagster.model.settings import HOME_VARIABLE
 
 _SETTINGS = """\

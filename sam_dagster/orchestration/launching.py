@@ -7,7 +7,7 @@ from typing import Any
 
 import dagster as dg
 
-from sam_dagster.estimation.conflict import Change, InfeasibleError
+from sam_dagster.estimation.diagnosis.conflict import Change, InfeasibleError
 from sam_dagster.model.errors import DataError, InputError, SamError
 from sam_dagster.model.settings import CLUSTER_VARIABLE
 from sam_dagster.orchestration.assets import FORCE_TAG
@@ -15,7 +15,7 @@ from sam_dagster.orchestration.definitions import FOLDER_TAG, project_definition
 from sam_dagster.orchestration.instance import open_instance
 from sam_dagster.orchestration.metadata import asset_key
 from sam_dagster.project.graph import Project
-from sam_dagster.project.publishing import ChangedDuringBuild
+from sam_dagster.project.state.publishing import ChangedDuringBuild
 
 _LOCKED_TAG = "samd/holds_lock"
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}

@@ -9,7 +9,7 @@ import pandas as pd
 from sam_dagster.model.errors import amount
 from sam_dagster.project.graph import Project
 from sam_dagster.project.running import Made
-from sam_dagster.project.step import SOURCES, Inputs, Step
+from sam_dagster.project.steps.step import SOURCES, Inputs, Step
 from sam_dagster.quality.suites import Outcome
 
 _PREVIEW_LINES = 12

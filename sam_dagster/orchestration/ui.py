@@ -14,8 +14,8 @@ from pathlib import Path
 
 import dagster as dg
 
-from sam_dagster.estimation.progress import logger
 from sam_dagster.model.errors import InputError, SamError
+from sam_dagster.model.log import logger
 from sam_dagster.model.settings import HOME_VARIABLE
 from sam_dagster.orchestration.instance import home, open_instance
 from sam_dagster.project.graph import Project

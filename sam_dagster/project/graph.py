@@ -6,17 +6,17 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
-from sam_dagster.files.atomic import is_portable_name
+from sam_dagster.files.writing.atomic import is_portable_name
 from sam_dagster.model.errors import InputError, suggestion
 from sam_dagster.model.schema import place_of
-from sam_dagster.project.analysis_steps import analysis_steps
-from sam_dagster.project.balance_steps import balance_steps
-from sam_dagster.project.block_steps import block_steps
-from sam_dagster.project.input_steps import input_steps
-from sam_dagster.project.layout import Layout, upstream_projects
-from sam_dagster.project.lineage_step import lineage_step
-from sam_dagster.project.result_steps import result_steps
-from sam_dagster.project.step import SOURCES, Step
+from sam_dagster.project.steps.analysis import analysis_steps
+from sam_dagster.project.steps.balancing import balance_steps
+from sam_dagster.project.steps.blocks import block_steps
+from sam_dagster.project.steps.inputs import input_steps
+from sam_dagster.project.steps.lineage import lineage_step
+from sam_dagster.project.steps.results import result_steps
+from sam_dagster.project.steps.setup import Setup, upstream_projects
+from sam_dagster.project.steps.step import SOURCES, Step
 from sam_dagster.project.store import Store
 from sam_dagster.quality.suites import checks_of, read_suite
 
@@ -43,25 +43,25 @@ _RESERVED = (
 
 class Project:
     def __init__(self, folder: Path) -> None:
-        self.layout = layout = Layout(folder.resolve())
-        self.folder, self.name, self.store = layout.folder, layout.name, Store(layout.folder)
+        self.setup = setup = Setup(folder.resolve())
+        self.folder, self.name, self.store = setup.folder, setup.name, Store(setup.folder)
         self.steps: dict[str, Step] = {}
         """In an order in which they can run."""
-        for names in (layout.recipe.blocks, layout.recipe.sources):
+        for names in (setup.recipe.blocks, setup.recipe.sources):
             spellings = Counter(name.casefold() for name in names)
             for name in names:
                 if (
                     spellings[name.casefold()] > 1
                     or not is_portable_name(name)
-                    or (names is layout.recipe.blocks and name.casefold() in _RESERVED)
+                    or (names is setup.recipe.blocks and name.casefold() in _RESERVED)
                 ):
                     raise InputError(
                         f"{place_of(name)}: the name '{name}' is taken, here "
                         "or by Windows. Choose another."
                     )
-        self._add([*input_steps(layout), *block_steps(layout), *balance_steps(layout)])
-        self._add([lineage_step(layout, dict(self.steps)), *analysis_steps(layout)])
-        self._add(list(result_steps(layout, dict(self.steps))))
+        self._add([*input_steps(setup), *block_steps(setup), *balance_steps(setup)])
+        self._add([lineage_step(setup, dict(self.steps)), *analysis_steps(setup)])
+        self._add(list(result_steps(setup, dict(self.steps))))
         self._add_own_checks()
 
     def _add(self, steps: Iterable[Step]) -> None:
@@ -83,8 +83,8 @@ class Project:
             add(step)
 
     def _add_own_checks(self) -> None:
-        files = self.layout.files
-        for name, written in self.layout.recipe.checks.items():
+        files = self.setup.files
+        for name, written in self.setup.recipe.checks.items():
             step = self.steps.get(name) or self.steps.get(SOURCES + name)
             if step is None or not step.checks:
                 raise InputError(
@@ -115,7 +115,7 @@ class Project:
 
     def shape(self) -> object:
         """All that Dagster's definitions are made from, and so all that needs a reload."""
-        recipe = self.layout.recipe
+        recipe = self.setup.recipe
         steps = [
             (step.name, step.needs, [(check.name, check.blocks) for check in step.checks])
             for step in self.steps.values()

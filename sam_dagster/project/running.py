@@ -4,10 +4,10 @@ from dataclasses import asdict, dataclass
 
 from sam_dagster.model.errors import DataError, located
 from sam_dagster.project.graph import Project
-from sam_dagster.project.publishing import publish
-from sam_dagster.project.result_steps import EXPORTS
-from sam_dagster.project.staleness import Planner
-from sam_dagster.project.step import Inputs
+from sam_dagster.project.state.publishing import publish
+from sam_dagster.project.state.staleness import Planner
+from sam_dagster.project.steps.results import EXPORTS
+from sam_dagster.project.steps.step import Inputs
 from sam_dagster.project.store import Record
 from sam_dagster.quality.findings import gathered
 from sam_dagster.quality.suites import Outcome
@@ -61,7 +61,7 @@ class Runner:
         )
         outcomes = []
         if step.checks:
-            from sam_dagster.quality.running import run_checks
+            from sam_dagster.quality.validation import run_checks
 
             with located("sam.yaml"):
                 outcomes = run_checks(step.checks, gathered(output.findings))

@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from sam_dagster.files.atomic import writing
+from sam_dagster.files.writing.atomic import writing
 from sam_dagster.model.errors import InputError, suggestion
 from sam_dagster.model.shipped import shipped
 

@@ -16,9 +16,9 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from sam_dagster.estimation.progress import logger
-from sam_dagster.files.atomic import replace_file, writing
+from sam_dagster.files.writing.atomic import replace_file, writing
 from sam_dagster.model.errors import DataError, InputError
+from sam_dagster.model.log import logger
 
 STATE_FOLDER = ".samd"
 STATE_FORMAT = 1

@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from sam_dagster.files.recipe_yaml import read_yaml
+from sam_dagster.files.formats.yaml import read_yaml
 from sam_dagster.model.errors import InputError
 from sam_dagster.model.schema import place_of
 from sam_dagster.model.shipped import shipped

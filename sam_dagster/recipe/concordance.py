@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sam_dagster.files.grid import ReadOptions
-from sam_dagster.files.tables import Body, open_table
-from sam_dagster.files.text import read_bytes
+from sam_dagster.files.formats.grid import ReadOptions
+from sam_dagster.files.formats.text import read_bytes
+from sam_dagster.files.layouts.records import Body, open_table
 from sam_dagster.model.accounts import Accounts, heading_key
 from sam_dagster.model.errors import InputError, located, suggestion
 from sam_dagster.model.table import Table

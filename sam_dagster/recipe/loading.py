@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sam_dagster.files.recipe_yaml import read_yaml
-from sam_dagster.files.text import read_bytes
+from sam_dagster.files.formats.text import read_bytes
+from sam_dagster.files.formats.yaml import read_yaml
 from sam_dagster.model.errors import InputError, listing, located, suggestion
 from sam_dagster.model.schema import Section, Text, place_of, validate
 from sam_dagster.recipe.schema import FORMAT, Recipe

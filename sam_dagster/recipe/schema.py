@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from sam_dagster.estimation.spec import Balancing
+from sam_dagster.estimation.problem.options import Balancing
 from sam_dagster.model.schema import (
     Block,
     FormulaText,

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sam_dagster.files.figures import Figures, read_figures
-from sam_dagster.files.grid import ReadOptions
-from sam_dagster.files.tables import read_accounts
+from sam_dagster.files.formats.grid import ReadOptions
+from sam_dagster.files.layouts.figures import Figures, read_figures
+from sam_dagster.files.layouts.records import read_accounts
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.errors import InputError, located, suggestion
 from sam_dagster.model.schema import Text, place_of
@@ -74,7 +74,7 @@ def _read(source: Source, files: Files) -> Figures:
         return read_survey(content, name, options, source.keys, source.values, source.survey)
     if source.layout == "table" and not source.project:
         return read_figures(content, name, options, source.keys, source.values)
-    from sam_dagster.files.reading import find_matrix
+    from sam_dagster.files.layouts.matrices import find_matrix
 
     reading = find_matrix(content, name, replace(options, value=next(iter(source.values), None)))
     matrix = reading.matrix

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sam_dagster.files.figures import Figures
-from sam_dagster.files.grid import ReadOptions
-from sam_dagster.files.tables import Body, open_table
+from sam_dagster.files.formats.grid import ReadOptions
+from sam_dagster.files.layouts.figures import Figures
+from sam_dagster.files.layouts.records import Body, open_table
 from sam_dagster.model.arrays import Floats, Ints, sums
 from sam_dagster.model.errors import InputError
 from sam_dagster.model.table import Table

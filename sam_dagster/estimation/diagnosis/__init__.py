@@ -1,0 +1,1 @@
+"""Why no matrix fits, and what would let one."""

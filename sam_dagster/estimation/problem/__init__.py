@@ -1,0 +1,1 @@
+"""What is to be estimated: the cells, their errors, the objective and the constraints."""

@@ -1,0 +1,289 @@
+"""Turns what the user knows into a problem: constraints, macro controls and reliabilities."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from sam_dagster.estimation.problem.constraints import Constraints, Family
+from sam_dagster.estimation.problem.linear_sums import LinearEvaluator, LinearSum
+from sam_dagster.estimation.problem.options import Balancing, Constraint, MacroControls
+from sam_dagster.estimation.problem.problem import (
+    DEFAULT_STANDARD_ERROR,
+    TOLERANCE,
+    Problem,
+    selection,
+)
+from sam_dagster.model.accounts import Accounts
+from sam_dagster.model.arrays import Flags, Floats, Ints, ratio
+from sam_dagster.model.economy import passing_through
+from sam_dagster.model.errors import InputError, amount, located, suggestion
+from sam_dagster.model.evaluation import Data
+from sam_dagster.model.formulas import Cells, Name, parse, references
+from sam_dagster.model.matrix import Matrix
+from sam_dagster.model.schema import margin_around
+from sam_dagster.model.scope import Axis, Scope
+
+MACRO_FAMILY = "macro cell"
+
+
+def build_problem(
+    prior: Matrix,
+    accounts: Accounts,
+    spec: Balancing,
+    data: Data,
+    more: Sequence[Constraints] = (),
+    blocks: Mapping[str, Flags] | None = None,
+) -> Problem:
+    """`spec` has its method and `balance` settled. `blocks` says which cells each block made."""
+    assert spec.method is not None and spec.balance is not None
+    parts = list(more)
+    if spec.macro:
+        with located(spec.macro.place or spec.place):
+            parts.append(_macro_controls(prior, accounts, spec.macro, data))
+    for constraint in spec.constraints:
+        with located(constraint.place or f"Constraint '{constraint.title}'"):
+            parts += _Compiler(prior, accounts, constraint, data, spec.balance).constraints()
+    with located(spec.place):
+        held = None if spec.cells is None else ~_in_block(prior, accounts, spec.cells)
+        multiplicative = accounts.select(spec.multiplicative) if spec.multiplicative else None
+    return Problem(
+        prior,
+        spec.method,
+        Constraints.joined(parts, len(prior.values)),
+        spec.balance,
+        _standard_errors(prior, accounts, spec, data, blocks or {}),
+        held,
+        multiplicative,
+    )
+
+
+def _in_block(prior: Matrix, accounts: Accounts, block: tuple[str, str]) -> Flags:
+    return accounts.select(block[0])[prior.i] & accounts.select(block[1])[prior.j]
+
+
+def _scope_of_cells(
+    prior: Matrix, accounts: Accounts, block: tuple[str, str], cells: Ints
+) -> Scope:
+    rows, columns = Axis.of(accounts, block[0]), Axis.of(accounts, block[1])
+    return Scope(
+        accounts, (rows, columns), (rows.group[prior.i[cells]], columns.group[prior.j[cells]])
+    )
+
+
+def _standard_errors(
+    prior: Matrix, accounts: Accounts, spec: Balancing, data: Data, blocks: Mapping[str, Flags]
+) -> Floats | None:
+    if not spec.reliability:
+        return None
+    errors = np.full(len(prior.values), DEFAULT_STANDARD_ERROR)
+    for line in spec.reliability:
+        with located(line.place):
+            if line.block and line.block not in blocks:
+                raise InputError(
+                    f"There is no block '{line.block}'.{suggestion(line.block, blocks)}"
+                )
+            block = line.cells or ("*", "*")
+            cells = np.flatnonzero(
+                blocks[line.block] if line.block else _in_block(prior, accounts, block)
+            )
+            evaluate = LinearEvaluator(_scope_of_cells(prior, accounts, block, cells), data, prior)
+            evaluate.prior_value = prior.values[cells]
+            values = evaluate(line.standard_error, "rate")
+            if isinstance(values, LinearSum) or (values < 0).any():
+                raise InputError("A standard error is a positive share of its cell, such as 10%.")
+            if (
+                "%" not in line.standard_error
+                and 2 <= values[values > 0].min(initial=np.inf) < np.inf
+            ):
+                raise InputError(
+                    f"A standard error of {amount(values.max())} is that many times the cell. "
+                    "For percentages write 10%, or multiply by 1%."
+                )
+            # A blank in a table of errors says nothing; it does not fix the cell.
+            from_table = any(isinstance(term, Name) for term in evaluate.terms)
+            errors[cells] = np.where(from_table & (values == 0), errors[cells], values)
+    return errors
+
+
+def _macro_controls(
+    prior: Matrix, accounts: Accounts, spec: MacroControls, data: Data
+) -> Constraints:
+    group, names = accounts.groups("macro_account")
+    macro = data.macro
+    if spec.table:
+        if spec.table not in data.tables or len(data.tables[spec.table].keys) != 2:
+            raise InputError(f"'{spec.table}' is not a source with rows and columns.")
+        macro = data.tables[spec.table].matrix()
+    if macro is None:
+        raise InputError(
+            "There is no macro SAM to hold the cells to. Name its source with 'table'."
+        )
+    targets = macro.over(names).dense().ravel()
+    cells = np.flatnonzero(~passing_through(prior, accounts))
+    place = group[prior.i[cells]] * len(names) + group[prior.j[cells]]
+    weights = selection(place, cells, np.ones(len(cells)), (len(targets), len(prior.values)))
+    wanted = (targets != 0) | (np.diff(weights.indptr) > 0)
+    if spec.excepted:
+        wanted &= ~accounts.grouped().in_blocks(spec.excepted).ravel()
+
+    def label(cell: int) -> str:
+        return f"{names[cell // len(names)]}, {names[cell % len(names)]}"
+
+    sums = weights @ prior.values
+    for cell in np.flatnonzero(
+        wanted & (targets == 0) & (np.abs(sums) > 1e-9 * (abs(weights) @ np.abs(prior.values)))
+    )[:1]:
+        raise InputError(
+            f"The macro SAM has nothing in ({label(cell)}), where the prior has "
+            f"{amount(sums[cell])}, as in {prior.cell_name(weights[[cell]].indices[0])}. "
+            "Check the rule's rows and columns, and that the macro cell is given "
+            "and not blank; or list it under 'except'."
+        )
+    controls = Constraints.of(
+        Family(MACRO_FAMILY, spec.place, label), weights, targets, targets, spec
+    )
+    if not (spec.table or spec.rounding or macro.relative_gaps.max() > TOLERANCE):
+        # A balanced macro SAM agrees with itself, so other figures take up any rounding.
+        controls = replace(controls, rounding=np.zeros(len(targets)))
+    return controls.rows(wanted)
+
+
+class _Compiler:
+    """One entry under `constraints`."""
+
+    def __init__(
+        self, prior: Matrix, accounts: Accounts, spec: Constraint, data: Data, balance: bool
+    ) -> None:
+        self.prior, self.spec = prior, spec
+        self.over: LinearSum | None = None
+        if block := spec.each_cell or spec.each_coefficient:
+            self.scope = self._cell_scope(accounts, block)
+        else:
+            self.scope = Scope.per(accounts, spec.each_total or spec.per)
+        self.evaluate = LinearEvaluator(self.scope, data, prior, spec.gross)
+        if block:
+            self._each_cell(balance)
+        elif spec.each_total:
+            self.left = self.evaluate.cells(Cells(self.scope.axes[0].selector, None))
+        else:
+            self.left = self._sum_of_cells(str(spec.sum))
+            self.over = self._sum_of_cells(spec.over) if spec.over else None
+        before = self.left.at(prior.values)
+        self.evaluate.prior_value = (
+            ratio(before, self.over.at(prior.values)) if self.over else before
+        )
+
+    def _cell_scope(self, accounts: Accounts, block: tuple[str, str]) -> Scope:
+        """The non-zero cells; but a stated value is also checked where the prior has none."""
+        value = self.spec.value
+        if value and Name("prior") not in references(parse(value)):
+            return Scope.of_block(accounts, *block)
+        cells = np.flatnonzero(_in_block(self.prior, accounts, block))
+        return _scope_of_cells(self.prior, accounts, block, cells)
+
+    def _each_cell(self, balance: bool) -> None:
+        prior, count = self.prior, len(self.prior.values)
+        numbered = replace(prior, values=np.arange(1.0, count + 1))
+        cell = numbered.at(self.scope.accounts_at(0), self.scope.accounts_at(1)).astype(int) - 1
+        points = np.flatnonzero(cell >= 0)
+        by_size = self.spec.each_coefficient or self.spec.gross
+        signs = np.sign(prior.values) if by_size else np.ones(count)
+        own = selection(points, cell[points], signs[cell[points]], (len(cell), count))
+        self.left = LinearSum(own, np.zeros(len(cell)))
+        if self.spec.each_coefficient:
+            payer = prior.mirrored()[1] if balance else prior.j
+            columns = selection(payer, np.arange(count), signs, (len(prior.columns), count))
+            column = np.where(cell >= 0, payer[cell], self.scope.accounts_at(1))
+            self.over = LinearSum(columns[column], np.zeros(len(cell)))
+
+    def _sum_of_cells(self, text: str) -> LinearSum:
+        value = self.evaluate(text)
+        if not isinstance(value, LinearSum):
+            raise InputError(
+                f"'{text}' reads no cells. Write them as [rows, columns] or cells(rows, columns)."
+            )
+        return value
+
+    def constraints(self) -> list[Constraints]:
+        spec, endless = self.spec, np.full(len(self.scope), np.inf)
+        if spec.value in ("between", "mean"):
+            receipts = self.left.at(self.prior.values)
+            outlays = self.evaluate.cells(Cells(None, self.scope.axes[0].selector)).at(
+                self.prior.values
+            )
+            if spec.value == "mean":
+                return [self._rows(self.left, (receipts + outlays) / 2, (receipts + outlays) / 2)]
+            return [
+                self._rows(self.left, np.minimum(receipts, outlays), np.maximum(receipts, outlays))
+            ]
+        if not (spec.lower or spec.upper):
+            value = self.evaluate(spec.value or "prior", "target")
+            if self.over and spec.within and not isinstance(value, LinearSum):
+                width = margin_around(spec.within, value)
+                return [
+                    self._compared(value - width, 0.0, np.inf),
+                    self._compared(value + width, -np.inf, 0.0),
+                ]
+            return [self._compared(value, 0.0, 0.0)]
+        lower = self.evaluate(spec.lower, "target") if spec.lower else -endless
+        upper = self.evaluate(spec.upper, "target") if spec.upper else endless
+        if not (self.over or isinstance(lower, LinearSum) or isinstance(upper, LinearSum)):
+            return [self._rows(self.left, lower, upper)]
+        sides = ((spec.lower, lower, 0.0, np.inf), (spec.upper, upper, -np.inf, 0.0))
+        return [self._compared(value, low, high) for given, value, low, high in sides if given]
+
+    def _compared(self, value: LinearSum | Floats, low: float, high: float) -> Constraints:
+        """low ≤ left − value ≤ high, where left is a sum or a ratio."""
+        zeros = np.zeros(len(self.scope))
+        if isinstance(value, LinearSum):
+            if self.over or "%" in (self.spec.within or self.spec.error or ""):
+                raise InputError(
+                    "A ratio or a percentage needs a figure as its target, not cells. See prior(…)."
+                )
+            return self._rows(self.left.plus(value, -1.0), zeros + low, zeros + high)
+        if not self.over:
+            return self._rows(self.left, value + low, value + high)
+        below = self.over.at(self.prior.values)
+        sign = np.where(below < 0, -1.0, 1.0)
+        difference = self.left.plus(self.over.times(value), -1.0).times(sign)
+        family = replace(
+            self._family(), over=sparse.csr_array(self.over.times(sign).weights), rates=value
+        )
+        tolerance = self.spec.model_copy(update={"within": None})
+        rows = Constraints.of(
+            family,
+            difference.weights,
+            low - difference.constant,
+            high - difference.constant,
+            tolerance,
+        )
+        if self.spec.error:
+            rows = replace(rows, error=margin_around(self.spec.error, value) * np.abs(below))
+        if not self.scope.axes and not below[0]:
+            raise InputError(f"The ratio has no meaning: {self.spec.over} is zero in the prior.")
+        return self._needed(rows.rows(below != 0))
+
+    def _family(self) -> Family:
+        return Family(
+            self.spec.title, self.spec.place, self.scope.label if self.scope.axes else None
+        )
+
+    def _rows(self, left: LinearSum, lower: Floats, upper: Floats) -> Constraints:
+        rows = Constraints.of(self._family(), left.weights, lower, upper, self.spec)
+        for row in np.flatnonzero(rows.lower > rows.upper)[:1]:
+            raise InputError(
+                f"{rows.name(row)} has a lower bound, {amount(rows.lower[row])}, above its upper "
+                f"bound, {amount(rows.upper[row])}. For negative "
+                "cells, use 'within' or 'gross: true'."
+            )
+        return self._needed(
+            replace(rows, lower=rows.lower - left.constant, upper=rows.upper - left.constant)
+        )
+
+    def _needed(self, rows: Constraints) -> Constraints:
+        """Within a family, a row with no cells that holds anyway is not worth listing."""
+        idle = (np.diff(rows.weights.indptr) == 0) & (rows.lower <= 0) & (rows.upper >= 0)
+        idle[:1] &= not idle.all()  # One stays, so that a note can say that the whole is idle.
+        return rows.rows(~idle) if idle.any() else rows

@@ -1,0 +1,1 @@
+"""The solvers. Each takes a problem that is expected to have a solution."""

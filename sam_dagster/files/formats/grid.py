@@ -1,0 +1,157 @@
+"""A sheet of cells, whatever file it came from."""
+
+import re
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from sam_dagster.files.formats.limits import MOST_ACCOUNTS, MOST_CELLS, MOST_COLUMNS, too_large
+from sam_dagster.files.formats.numbers import Numbers, tidy
+from sam_dagster.model.arrays import Flags, Floats, Index, Ints
+from sam_dagster.model.errors import InputError
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What settles a file that cannot be read from its content alone."""
+
+    sheet: str | None = None
+    range: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    payer: str | None = None
+    value: str | None = None
+
+
+def column_letters(column: int) -> str:
+    letters = ""
+    while column >= 0:
+        column, letter = divmod(column, 26)
+        letters, column = chr(65 + letter) + letters, column - 1
+    return letters
+
+
+def parse_address(address: str) -> tuple[int, int]:
+    """`C6` as (5, 2)."""
+    letters = address.rstrip("0123456789")
+    column = 0
+    for letter in letters.upper():
+        column = column * 26 + ord(letter) - 64
+    return int(address[len(letters) :]) - 1, column - 1
+
+
+def parse_range(text: str) -> tuple[int, int, int, int]:
+    """`C6:AI38` as top, left, bottom, right, with the last two just outside."""
+    found = re.fullmatch(r"([A-Za-z]{1,3}[1-9]\d*):([A-Za-z]{1,3}[1-9]\d*)", text.replace("$", ""))
+    if not found:
+        raise InputError(f"'{text}' is not a range. Write it like B8:GN202.")
+    rows, columns = zip(parse_address(found[1]), parse_address(found[2]), strict=True)
+    return min(rows), min(columns), max(rows) + 1, max(columns) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Each distinct content is kept once, in `contents`; `codes` point to it, and 0 is empty."""
+
+    file: str
+    sheet: str
+    codes: Ints
+    contents: list[str | float]
+    separator: str = ""
+    decimal: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of_rows(cls, file: str, sheet: str, rows: Iterable[Sequence[Any]], **more: Any) -> Self:
+        known: dict[Any, int] = {"": 0}
+        flat, lengths, width = array("i"), array("q"), 0
+        for row in rows:
+            flat.extend([known.setdefault(cell, len(known)) for cell in row])
+            lengths.append(len(row))
+            width = max(width, len(row))
+            if width > MOST_COLUMNS or width * len(lengths) > MOST_CELLS:
+                raise too_large(file, f"{MOST_ACCOUNTS:,} accounts ({MOST_CELLS:,} cells)")
+        contents = [tidy(cell) if isinstance(cell, str) else cell for cell in known]
+        renumber = np.arange(len(contents), dtype=np.int32)
+        renumber[[place for place, content in enumerate(contents) if content == ""]] = 0
+        cells = renumber[np.frombuffer(flat, np.intc)]
+        if len(cells) == width * len(lengths):
+            return cls(file, sheet, cells.reshape(len(lengths), width), contents, **more)
+        codes = np.zeros((len(lengths), width), np.int32)
+        codes[np.arange(width) < np.frombuffer(lengths, np.int64)[:, None]] = cells
+        return cls(file, sheet, codes, contents, **more)
+
+    @property
+    def name(self) -> str:
+        return f"{self.file}, sheet '{self.sheet}'" if self.sheet else self.file
+
+    def place(self, row: Index, column: int | None = None) -> str:
+        if column is None:
+            return f"{self.name}, {'row' if self.sheet else 'line'} {row + 1}"
+        address = f"{column_letters(column)}{row + 1}"
+        return (
+            f"{self.name}, cell {address}" if self.sheet else f"{self.place(row)}, cell {address}"
+        )
+
+    def span(self, rows: Ints, columns: Ints) -> str:
+        first = f"{column_letters(int(columns.min()))}{rows.min() + 1}"
+        return f"{first}:{column_letters(int(columns.max()))}{rows.max() + 1}"
+
+    def label(self, code: int) -> str:
+        content = self.contents[code]
+        return content if isinstance(content, str) else repr(float(content)).removesuffix(".0")
+
+    def text(self, row: Index, column: Index) -> str:
+        return self.label(self.codes[row, column])
+
+    def within(self, top: int, left: int, bottom: int, right: int) -> Self:
+        """The same sheet with everything outside a range left empty."""
+        codes = self.codes[:bottom, :right].copy()
+        codes[:top], codes[:, :left] = 0, 0
+        return replace(self, codes=codes)
+
+    @cached_property
+    def readings(self) -> Numbers:
+        return Numbers(self.contents)
+
+    @property
+    def is_word(self) -> Flags:
+        """For each content: is it neither empty nor a number?"""
+        return np.asarray(self.readings.is_word)
+
+    def numbers(self, rows: Ints, columns: Ints) -> tuple[Ints, Ints, Floats]:
+        """The non-zero numbers in these rows and columns, by their position among them."""
+        block = self.codes[np.ix_(rows, columns)]
+        i, j = np.nonzero(block)
+        codes = block[i, j]
+
+        def place(code: int) -> str:
+            first = np.flatnonzero(codes == code)[0]
+            return self.place(rows[i[first]], columns[j[first]])
+
+        values = self.readings.read(codes, place, self.decimal, self.separator)
+        kept = values != 0
+        return i[kept], j[kept], values[kept]
+
+    def dense(self, rows: Ints, columns: Ints) -> Floats:
+        i, j, values = self.numbers(rows, columns)
+        out = np.zeros((len(rows), len(columns)))
+        out[i, j] = values
+        return out
+
+    def settled(self, rows: Ints, columns: Ints) -> Self:
+        """This sheet, with the decimal mark that these cells show."""
+        block = self.codes[np.ix_(rows, columns)]
+
+        def place(code: int) -> str:
+            i, j = np.argwhere(block == code)[0]
+            return self.place(rows[i], columns[j])
+
+        mark = self.readings.mark(block[block != 0], place, self.decimal, self.separator)
+        settled = replace(self, decimal=mark)
+        settled.__dict__["readings"] = self.readings
+        return settled

@@ -1,0 +1,1 @@
+"""Matrices and tables as files, each replaced in one step."""

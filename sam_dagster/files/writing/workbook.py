@@ -1,0 +1,117 @@
+"""The workbook that one would publish."""
+
+import io
+import math
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xlsxwriter
+
+from sam_dagster.files.formats.grid import column_letters
+from sam_dagster.files.writing.annexes import Annexes
+from sam_dagster.model.economy import macro_sam
+from sam_dagster.model.errors import InputError
+from sam_dagster.model.matrix import Matrix
+
+_MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
+_NO_DATE = datetime(2000, 1, 1)  # The same matrix always gives the same bytes.
+
+
+def workbook_bytes(matrix: Matrix, annexes: Annexes, long: pd.DataFrame | None) -> bytes:
+    if len(matrix.columns) + 3 > _MOST_COLUMNS or (long is not None and len(long) >= _MOST_ROWS):
+        raise InputError("The matrix does not fit on an Excel sheet. Write CSV or Parquet.")
+    book = _Book(annexes.title, annexes.unit, matrix)
+    if long is None:
+        book.add_matrix("SAM", matrix)
+    else:
+        book.add_table("SAM", long)
+    accounts = annexes.accounts
+    if accounts and len(accounts.groups("macro_account")[1]) < len(accounts):
+        book.add_matrix("Macro SAM", macro_sam(matrix, accounts))
+    if matrix.rows == matrix.columns:
+        listed = accounts.table if accounts else pd.DataFrame({"account": matrix.rows})
+        book.add_table("Accounts", listed.assign(receipts=matrix.receipts, outlays=matrix.outlays))
+    for name, table in annexes.tables.items():
+        book.add_table(name, table)
+    return book.close()
+
+
+def tables_bytes(tables: dict[str, pd.DataFrame]) -> bytes:
+    """A workbook with a sheet for each table."""
+    book = _Book("", "", None)
+    for name, table in tables.items():
+        book.add_table(name, table)
+    return book.close()
+
+
+class _Book:
+    """Text goes in through write_string alone, so a label can never become a formula."""
+
+    def __init__(self, title: str, unit: str, matrix: Matrix | None) -> None:
+        self.out = io.BytesIO()
+        self.book = xlsxwriter.Workbook(self.out, {"in_memory": True})
+        self.book.set_properties({"title": title, "subject": unit, "created": _NO_DATE})
+        self.header = " · ".join(filter(None, (title, unit))).replace("&", "&&")[:200]
+        typical = float(np.median(np.abs(matrix.values))) if matrix and len(matrix.values) else 1.0
+        decimals = min(6, max(1, 2 - math.floor(math.log10(typical))))
+        figures = {"num_format": f"#,##0.{'0' * decimals}"}
+        self.figure = self.book.add_format(figures)
+        self.total = self.book.add_format({**figures, "bold": True, "bg_color": "#EEF2F6"})
+        self.heading = self.book.add_format(
+            {"bold": True, "bg_color": "#1F3A5F", "font_color": "white"}
+        )
+        self.label = self.book.add_format({"bold": True, "bg_color": "#EEF2F6"})
+
+    def close(self) -> bytes:
+        self.book.close()
+        return self.out.getvalue()
+
+    def _sheet(self, name: str, headings: list[str]) -> Any:
+        sheet = self.book.add_worksheet(name[:31])
+        sheet.set_header(f"&L{self.header}&R&A")
+        sheet.set_landscape()
+        sheet.repeat_rows(0)
+        sheet.freeze_panes(1, 1)
+        for column, heading in enumerate(headings):
+            sheet.write_string(0, column, heading, self.heading)
+        return sheet
+
+    def add_matrix(self, name: str, matrix: Matrix) -> None:
+        height, width = len(matrix.rows), len(matrix.columns)
+        sheet = self._sheet(name, ["account", *matrix.columns, "Total"])
+        sheet.repeat_columns(0)
+        sheet.set_column(0, 0, min(40, max([10, *(len(label) + 2 for label in matrix.rows)])))
+        sheet.set_column(1, width + 1, 14)
+        for row, label in enumerate([*matrix.rows, "Total"], 1):
+            sheet.write_string(row, 0, label, self.label)
+        for i, j, value in zip(
+            matrix.i.tolist(), matrix.j.tolist(), matrix.values.tolist(), strict=True
+        ):
+            sheet.write_number(i + 1, j + 1, value, self.figure)
+        for row, total in enumerate(matrix.receipts.tolist(), 2):
+            formula = f"=SUM(B{row}:{column_letters(width)}{row})"
+            sheet.write_formula(row - 1, width + 1, formula, self.total, total)
+        for column, total in enumerate(matrix.outlays.tolist(), 1):
+            letters = column_letters(column)
+            formula = f"=SUM({letters}2:{letters}{height + 1})"
+            sheet.write_formula(height + 1, column, formula, self.total, total)
+        formula = f"=SUM(B{height + 2}:{column_letters(width)}{height + 2})"
+        sheet.write_formula(height + 1, width + 1, formula, self.total, float(matrix.values.sum()))
+
+    def add_table(self, name: str, table: pd.DataFrame) -> None:
+        table = table.head(_MOST_ROWS - 1)
+        sheet = self._sheet(name, [str(heading) for heading in table.columns])
+        sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
+        for column, (heading, cells) in enumerate(table.items()):
+            values, numeric = cells.tolist(), cells.dtype.kind in "fi"
+            lengths = [14] if numeric else [len(str(value)) + 2 for value in values[:500]]
+            sheet.set_column(column, column, min(70, max([len(str(heading)) + 4, *lengths])))
+            for row, value in enumerate(values, 1):
+                if numeric and math.isfinite(value):
+                    sheet.write_number(
+                        row, column, value, self.figure if cells.dtype.kind == "f" else None
+                    )
+                elif not numeric and pd.notna(value) and value != "":
+                    sheet.write_string(row, column, str(value))

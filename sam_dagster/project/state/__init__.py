@@ -1,0 +1,1 @@
+"""What is stale, what is published, and what earlier builds held."""

@@ -1,0 +1,133 @@
+"""Questions to finished builds: a cell's story, and what changed since an earlier build."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sam_dagster.analysis.audit import difference
+from sam_dagster.model.errors import InputError, listing
+from sam_dagster.project.state.publishing import past_builds, published_manifest
+from sam_dagster.project.steps.lineage import stored_lineage
+from sam_dagster.project.steps.step import SOURCES, Inputs
+from sam_dagster.project.store import Store
+from sam_dagster.report.lineage import Lineage
+
+_MOST_SHOWN = 15
+
+
+def _inputs(folder: Path, manifest: Mapping[str, Any]) -> Inputs:
+    return Inputs(
+        Store(folder), {name: asset["objects"] for name, asset in manifest["assets"].items()}
+    )
+
+
+def published_lineage(folder: Path) -> Lineage:
+    """It belongs to what is in the output folder, whatever has been edited since."""
+    return stored_lineage(_inputs(folder, published_manifest(folder)))
+
+
+def changes_since(folder: Path, since: int | None) -> dict[str, Any]:
+    """The kept builds, and how the latest differs from build `since` (or the one before it)."""
+    published_manifest(folder)
+    builds = {build["build"]: build for build in past_builds(Store(folder))}
+    answer: dict[str, Any] = {
+        "builds": [{"build": number, "time": build["time"]} for number, build in builds.items()]
+    }
+    if since is not None and since not in builds:
+        raise InputError(f"Build {since} is not kept. These are: {listing(map(str, builds), 30)}.")
+    if since is None and len(builds) < 2:
+        return answer
+    old, new = builds[since or list(builds)[-2]], list(builds.values())[-1]
+    before, after = _inputs(folder, old), _inputs(folder, new)
+    changed = [
+        name
+        for name, asset in new["assets"].items()
+        if asset["version"] != old["assets"].get(name, {}).get("version")
+    ]
+    causes: dict[str, list[str]] = {}
+    for name in changed:
+        was, now = (
+            old["assets"].get(name, {}).get("ingredients", {}),
+            new["assets"][name]["ingredients"],
+        )
+        differing = [key for key in now if now[key] != was.get(key)]
+        own = [key.removeprefix("file ") for key in differing if key.startswith("file ")]
+        own += [f"the recipe of {name}"] * ("recipe" in differing)
+        inherited = [
+            cause for key in differing for cause in causes.get(key.removeprefix("asset "), ())
+        ]
+        causes[name] = list(dict.fromkeys([*own, *inherited])) or ["a new version of sam-dagster"]
+    moved = difference(before.matrix("sam"), after.matrix("sam"), None)
+    cells = (
+        moved.cells.head(_MOST_SHOWN)
+        .drop(columns="percent")
+        .rename(columns={"first": "before", "second": "after"})
+    )
+    direct = _direct_causes(before, after, causes)
+    indirect = f"balancing, after {listing(causes.get('sam', ()), 3)}"
+    cells["cause"] = [
+        listing(direct.get(cell, ()), 3) or indirect
+        for cell in zip(cells["row"], cells["column"], strict=True)
+    ]
+    return answer | {
+        "since": old["build"],
+        "causes": causes.get("sam", []),
+        "figures": [
+            line
+            for name in changed
+            if name.startswith(SOURCES) and name in before
+            for line in _figures(name, before, after)
+        ],
+        "assets": changed,
+        "cells_changed": len(moved.cells),
+        "distance": moved.distance,
+        "cells": cells.to_dict("records"),
+    }
+
+
+def _direct_causes(
+    before: Inputs, after: Inputs, causes: Mapping[str, list[str]]
+) -> dict[tuple[str, str], list[str]]:
+    """For each cell whose prior changed, what changed the block that made it."""
+    direct: dict[tuple[str, str], list[str]] = {}
+    for name in causes:
+        if "entries.parquet" in after.objects[name] and "values.parquet" in after.objects[name]:
+            versions = [
+                side.get(name, "values.parquet") for side in (before, after) if name in side
+            ]
+            differing = pd.concat(versions).drop_duplicates(keep=False)
+            direct |= dict.fromkeys(
+                zip(differing["row"], differing["column"], strict=True), causes[name]
+            )
+    return direct
+
+
+def _figures(asset: str, before: Inputs, after: Inputs) -> list[dict[str, Any]]:
+    """The figures of a source that changed most."""
+    tables = [side.table(asset.removeprefix(SOURCES)) for side in (before, after)]
+    if tables[0].keys != tables[1].keys:
+        return []
+    keys = list(tables[0].keys)
+    sides = {
+        name: table.long().assign(_all="").groupby(keys or ["_all"])["value"].sum()
+        for name, table in zip(("before", "after"), tables, strict=True)
+    }
+    both = pd.DataFrame(sides).fillna(0.0)
+    both = both.loc[
+        (both["after"] - both["before"])
+        .abs()
+        .loc[lambda size: size > 0]
+        .nlargest(_MOST_SHOWN)
+        .index
+    ]
+    return [
+        {
+            "file": tables[1].origin,
+            "figure": ", ".join(label) if isinstance(label, tuple) else label,
+            "before": was,
+            "after": now,
+        }
+        for label, was, now in both.itertuples()
+    ]

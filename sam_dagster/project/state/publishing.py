@@ -1,0 +1,125 @@
+"""Publishes a complete build with its manifest, and keeps the manifests of earlier ones."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from sam_dagster.files.formats.text import decode
+from sam_dagster.files.writing.atomic import replace_file, replace_folder
+from sam_dagster.model.errors import DataError, InputError, listing
+from sam_dagster.project.graph import Project
+from sam_dagster.project.state.staleness import Planner, file_digest, versions
+from sam_dagster.project.steps.results import EXPORTS
+from sam_dagster.project.steps.setup import OUTPUT_FOLDER
+from sam_dagster.project.store import STATE_FORMAT, Store, digest, encode
+
+MANIFEST = "manifest.json"
+KEPT_BUILDS = 20
+
+
+class ChangedDuringBuild(DataError):
+    """The build would mix old and new inputs, so it is not published."""
+
+
+def changed_inputs(project: Project) -> ChangedDuringBuild | None:
+    read = project.setup.files
+    changed = [
+        read.name(path)
+        for path, content in read.contents.items()
+        if file_digest(path) != digest(content)
+    ]
+    message = f"{listing(changed)} changed during the build. Build again."
+    return ChangedDuringBuild(message) if changed else None
+
+
+def publish(planner: Planner, files: Mapping[str, bytes]) -> dict[str, str]:
+    """Replace the output folder's files, and return their hashes."""
+    project = planner.project
+    if changed := changed_inputs(project):
+        raise changed
+    manifest = _manifest(planner, files)
+    files = {**files, MANIFEST: encode(manifest)}
+    last = _read(project.setup.output / MANIFEST) or {}
+    replace_folder(project.setup.output, files, set(last.get("outputs", ())))
+    _remember(project.store, manifest)
+    builds = past_builds(project.store)
+    project.store.sweep(
+        project.steps,
+        (
+            key
+            for build in builds
+            for name, asset in build["assets"].items()
+            if name != "report"
+            for key in asset["objects"].values()
+        ),
+    )
+    return {name: digest(content) for name, content in files.items()}
+
+
+def _manifest(planner: Planner, files: Mapping[str, bytes]) -> dict[str, Any]:
+    """It has no time in it, so the same inputs give the same output folder, byte for byte."""
+    project, read = planner.project, planner.project.setup.files
+    records = {
+        name: record
+        for name in project.steps
+        if name != EXPORTS and (record := planner.record(name))
+    }
+    return {
+        "format": STATE_FORMAT,
+        "project": project.name,
+        "versions": versions(),
+        "inputs": planner.input_hashes(),
+        "recipe": {
+            read.name(path): decode(read.content(path), None, path.name)[0]
+            for path in project.setup.recipe_files
+        },
+        "outputs": {name: digest(content) for name, content in files.items()},
+        "assets": {
+            name: {
+                "version": record.version,
+                "ingredients": record.ingredients,
+                "objects": record.objects,
+            }
+            for name, record in records.items()
+        },
+    }
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    try:
+        manifest = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return (
+        manifest
+        if isinstance(manifest, dict) and {"assets", "outputs", "inputs"} <= manifest.keys()
+        else None
+    )
+
+
+def published_manifest(folder: Path) -> dict[str, Any]:
+    manifest = _read(folder / OUTPUT_FOLDER / MANIFEST)
+    if manifest is None:
+        raise InputError(f"{folder} has no finished build. Run: samd build {folder}")
+    return manifest
+
+
+def past_builds(store: Store) -> list[dict[str, Any]]:
+    """The kept manifests, oldest first, each with its `build` number and `time`."""
+    found = (_read(path) for path in sorted((store.folder / "builds").glob("*.json")))
+    return [manifest for manifest in found if manifest and "build" in manifest]
+
+
+def _remember(store: Store, manifest: dict[str, Any]) -> None:
+    builds = past_builds(store)
+    if builds and builds[-1]["assets"] == manifest["assets"]:
+        return
+    number = builds[-1]["build"] + 1 if builds else 1
+    stamp = {"build": number, "time": datetime.now(UTC).isoformat(timespec="seconds")}
+    replace_file(store.folder / "builds" / f"{number:06}.json", encode(stamp | manifest))
+    for old in sorted((store.folder / "builds").glob("*.json"))[:-KEPT_BUILDS]:
+        with suppress(OSError):
+            old.unlink()

@@ -1,0 +1,169 @@
+"""One planner says what is stale and why, for the command line, the sensor and the schedule."""
+
+import platform
+from dataclasses import asdict
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import sam_dagster
+from sam_dagster.model.errors import InputError, listing
+from sam_dagster.project.graph import Project
+from sam_dagster.project.steps.results import EXPORTS
+from sam_dagster.project.steps.step import Step
+from sam_dagster.project.store import Record, digest
+
+MISSING = "missing"
+_LIBRARIES = ("dagster", "great-expectations", "highspy", "numpy", "pandas", "plotly", "scipy")
+
+
+def versions() -> dict[str, str]:
+    own = {"sam-dagster": sam_dagster.__version__, "python": platform.python_version()}
+    return own | {library: metadata.version(library) for library in _LIBRARIES}
+
+
+@cache
+def code_version() -> str:
+    package = Path(__file__).resolve().parent.parent
+    files = [
+        path for path in package.rglob("*.*") if path.suffix in (".py", ".html", ".js", ".css")
+    ]
+    code = sorted(digest(path.read_bytes().replace(b"\r\n", b"\n")) for path in files)
+    return digest([code, versions()])
+
+
+def file_digest(path: Path) -> str:
+    try:
+        return digest(path.read_bytes())
+    except OSError:
+        return MISSING
+
+
+class Planner:
+    """Sees each file as the project first read it, and each record as it was when first asked."""
+
+    def __init__(self, project: Project) -> None:
+        self.project = project
+        self.records: dict[str, Record | None] = {}
+        self._reasons: dict[str, str | None] = {}
+
+    def record(self, name: str) -> Record | None:
+        if name not in self.records:
+            self.records[name] = self.project.store.record(name)
+        return self.records[name]
+
+    def remember(self, name: str, record: Record) -> None:
+        self.records[name], self._reasons[name] = record, None
+
+    def mark_stale(self, name: str, reason: str) -> None:
+        self._reasons[name] = reason
+
+    def forget_stale(self) -> None:
+        """Another run may have built these since they were looked at."""
+        for name in [name for name, reason in self._reasons.items() if reason]:
+            del self._reasons[name], self.records[name]
+
+    def own_ingredients(self, step: Step) -> dict[str, str]:
+        files = self.project.setup.files
+        found = {
+            "code": code_version(),
+            "recipe": digest(step.recipe),
+            "checks": digest([asdict(check) for check in step.checks]),
+        }
+        for path in step.files:
+            try:
+                found[f"file {files.name(path)}"] = digest(files.content(path))
+            except InputError:
+                found[f"file {files.name(path)}"] = MISSING
+        return found
+
+    def ingredients(self, step: Step) -> dict[str, str]:
+        found = self.own_ingredients(step)
+        for name in step.needs:
+            record = self.record(name)
+            found[f"asset {name}"] = (
+                MISSING
+                if record is None
+                else record.whole
+                if name in step.cites
+                else record.version
+            )
+        if step.name == EXPORTS:
+            # The manifest lists every input's hash, so it must follow even a mere re-save.
+            found["inputs"] = digest(self.input_hashes())
+        return found
+
+    def input_hashes(self) -> dict[str, str]:
+        own = (
+            pair
+            for step in self.project.steps.values()
+            for pair in self.own_ingredients(step).items()
+        )
+        return {key.removeprefix("file "): value for key, value in own if key.startswith("file ")}
+
+    def why_stale(self, name: str) -> str | None:
+        """None if the asset and all that it depends on are up to date."""
+        if name not in self._reasons:
+            self._reasons[name] = self._why_stale(self.project.steps[name])
+        return self._reasons[name]
+
+    def _why_stale(self, step: Step) -> str | None:
+        record, now = self.record(step.name), self.ingredients(step)
+        waiting = [name for name in step.needs if self.why_stale(name)]
+        if record is None:
+            return "not built yet"
+        changed = [
+            key
+            for key in {**now, **record.ingredients}
+            if now.get(key) != record.ingredients.get(key)
+        ]
+        own = [
+            _in_words(key, now)
+            for key in changed
+            if key != "inputs" and key.removeprefix("asset ") not in waiting
+        ]
+        if own:
+            return "; ".join(own[:3])
+        if waiting:
+            return f"follows {listing(waiting, 3)}"
+        if changed:
+            return "an input file was saved again"
+        return self._damage(step, record)
+
+    def _damage(self, step: Step, record: Record) -> str | None:
+        if step.name != EXPORTS:
+            return (
+                None
+                if self.project.store.holds(record.objects)
+                else "its stored result is missing or damaged"
+            )
+        output = self.project.setup.output
+        altered = [
+            name for name, key in record.objects.items() if file_digest(output / name) != key
+        ]
+        return f"output/{altered[0]} is missing or was edited" if altered else None
+
+    def stale(self) -> dict[str, str]:
+        return {name: reason for name in self.project.steps if (reason := self.why_stale(name))}
+
+    def signature(self) -> str:
+        """Changes whenever anything that the user controls does."""
+        return digest([self.own_ingredients(step) for step in self.project.steps.values()])
+
+
+def _in_words(key: str, now: dict[str, str]) -> str:
+    fixed = {
+        "code": "sam-dagster or a library changed",
+        "recipe": "its part of the recipe changed",
+        "checks": "its checks changed",
+    }
+    name = key.partition(" ")[2]
+    if key in fixed:
+        return fixed[key]
+    return (
+        f"{name} is missing"
+        if now.get(key) == MISSING
+        else f"{name} changed"
+        if key in now
+        else f"it no longer reads {name}"
+    )

@@ -1,0 +1,182 @@
+"""The steps that read what users give: accounts, sources, national accounts and macro cells."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+
+from sam_dagster.model.errors import InputError, located
+from sam_dagster.model.evaluation import Evaluator
+from sam_dagster.model.schema import place_of
+from sam_dagster.model.scope import Scope
+from sam_dagster.project.steps.setup import Setup, suites
+from sam_dagster.project.steps.step import (
+    SOURCES,
+    Inputs,
+    Output,
+    Step,
+    matrix_objects,
+    table_objects,
+)
+from sam_dagster.quality import findings
+from sam_dagster.recipe import national_accounts as national
+from sam_dagster.recipe.provenance import Provenance
+from sam_dagster.recipe.schema import NationalAccounts
+from sam_dagster.recipe.sources import load_source, source_paths
+
+PUBLISHED_GDP = "published GDP"
+
+
+def input_steps(setup: Setup) -> Iterator[Step]:
+    recipe = setup.recipe
+    yield Step(
+        "accounts",
+        "sources",
+        "The SAM's accounts, with their kinds and groupings.",
+        partial(_accounts, setup),
+        recipe=[listed.content() for listed in recipe.accounts]
+        + [recipe.sources[listed.source].content() for listed in recipe.accounts if listed.source],
+        reads=[SOURCES + listed.source for listed in recipe.accounts if listed.source],
+        files=setup.account_files,
+        checks=suites("accounts"),
+    )
+    for name, source in recipe.sources.items():
+        paths = source_paths(source, setup.files)
+        if any(setup.output in path.parents for path in paths):
+            raise InputError(
+                f"{source.place}: a source cannot lie in the project's own output folder. Move it."
+            )
+        origin = (
+            f"The finished SAM of {source.project}."
+            if source.project
+            else f"From {setup.files.name(paths[0])}."
+        )
+        yield Step(
+            SOURCES + name,
+            "sources",
+            " ".join(filter(None, (source.description, origin))),
+            partial(_source, setup, name),
+            recipe=source.content(),
+            cites=[setup.source_asset(source.times)] if source.times else [],
+            files=paths,
+            checks=suites("source", "magnitudes"),
+        )
+    if setup.has_items:
+        yield _items_step(setup)
+    if recipe.macro:
+        yield _macro_step(setup)
+
+
+def _accounts(setup: Setup, inputs: Inputs) -> Output:
+    accounts = setup.accounts
+    lacking = accounts.named(accounts.column("kind") == "") if accounts.has_kinds else []
+    return Output(
+        {
+            "values.parquet": accounts.table.drop(columns="description"),
+            "accounts.parquet": accounts.table,
+        },
+        {"accounts": len(accounts), "macro accounts": len(setup.macro_accounts)},
+        [
+            findings.measured(["accounts"], figures=len(accounts)),
+            findings.faults("unclassified", lacking),
+        ],
+    )
+
+
+def _source(setup: Setup, name: str, inputs: Inputs) -> Output:
+    source = setup.recipe.sources[name]
+    others = {source.times: inputs.table(source.times)} if source.times else {}
+    figures = load_source(name, source, setup.files, others)
+    if not len(figures.table.values):
+        figures.notes.append("It has no figure that is not zero.")
+    objects, table = table_objects(figures.table), figures.table.in_canonical_order()
+    facts = {
+        "credit": source.credit,
+        "file": table.origin,
+        "figures": len(table.values),
+        "total": float(table.values.sum()),
+    }
+    return Output(
+        objects,
+        facts | {"notes": figures.notes},
+        [
+            table.long().assign(subject=objects["places.parquet"]["place"]),
+            findings.faults("fault", figures.wrong_totals),
+        ],
+    )
+
+
+def _items_step(setup: Setup) -> Step:
+    spec, source = (
+        setup.recipe.national_accounts or NationalAccounts(),
+        national.items_source(setup.recipe),
+    )
+    formulas = [*spec.items.values(), *filter(None, [spec.gdp])]
+    formulas += [side for identity in spec.identities for side in national.sides_of(identity)]
+    reads = [asset for asset in setup.assets_read(formulas) if asset.startswith(SOURCES)]
+
+    def run(inputs: Inputs) -> Output:
+        data, provenance = inputs.data(setup.macro_accounts), Provenance()
+        items = national.compute_items(spec, source, data, setup.accounts, provenance)
+        data = replace(data, items=items)
+        if spec.gdp:
+            with located(place_of(spec.gdp)):
+                items[PUBLISHED_GDP] = float(Evaluator(Scope(setup.accounts), data)(spec.gdp)[0])
+        return Output(
+            {"values.json": dict(sorted(items.items())), **_stored(provenance)},
+            {"items": len(items)},
+            [
+                findings.measured(list(items), value=list(items.values())),
+                national.identity_gaps(spec, data, setup.accounts),
+            ],
+        )
+
+    return Step(
+        "national_accounts",
+        "macro",
+        "The aggregates of the national accounts, and the identities between them.",
+        run,
+        recipe=spec.content(),
+        reads=list(
+            dict.fromkeys(["accounts", *([setup.source_asset(source)] if source else []), *reads])
+        ),
+        checks=suites("magnitudes", bool(spec.identities) and "national_accounts"),
+    )
+
+
+def _stored(provenance: Provenance) -> dict[str, pd.DataFrame]:
+    return {f"{name}.parquet": table for name, table in provenance.tables().items()}
+
+
+def _macro_step(setup: Setup) -> Step:
+    written, accounts = setup.recipe.macro, setup.macro_accounts
+    cells = national.macro_cells(written, accounts) if isinstance(written, dict) else []
+    reads = setup.assets_read(cell.formula for cell in cells if not cell.closes)
+    reads = (
+        [setup.source_asset(written)]
+        if isinstance(written, str)
+        else [a for a in reads if a != "macro_balance"]
+    )
+
+    def run(inputs: Inputs) -> Output:
+        data, provenance = inputs.data(accounts), Provenance()
+        if isinstance(written, str):
+            macro = national.macro_of_table(data.tables[written], accounts, provenance)
+        else:
+            macro = national.compute_macro(cells, data, accounts, provenance)
+        return Output(
+            matrix_objects(macro) | _stored(provenance),
+            {"cells": len(macro.values), "largest gap": macro.max_gap},
+            [findings.cells(macro), findings.gaps(macro), findings.odd_cells(macro, accounts)],
+        )
+
+    return Step(
+        "macro_prior",
+        "macro",
+        "The macro SAM as the national accounts give it, before balancing.",
+        run,
+        recipe=written,
+        reads=["accounts", *reads],
+        checks=suites("prior", accounts.has_kinds and "signs"),
+    )

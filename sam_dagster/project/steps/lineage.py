@@ -1,0 +1,231 @@
+"""Gathers what every asset recorded into one lineage, with today's line numbers."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from sam_dagster.estimation.problem.from_options import MACRO_FAMILY
+from sam_dagster.model.schema import place_of
+from sam_dagster.project.steps.balancing import stages
+from sam_dagster.project.steps.blocks import entries_of
+from sam_dagster.project.steps.setup import Setup
+from sam_dagster.project.steps.step import SOURCES, Inputs, Output, Step
+from sam_dagster.recipe.national_accounts import macro_cells
+from sam_dagster.recipe.schema import Reshaping
+from sam_dagster.report.lineage import TABLES, Lineage
+
+_MOST_PLACES = 4
+_STAGES = {
+    "macro": ("macro_prior", "macro_balance"),
+    "micro": ("proto_sam", "io_balance", "micro_balance"),
+}
+
+
+def lineage_step(setup: Setup, earlier: Mapping[str, Step]) -> Step:
+    return Step(
+        "lineage",
+        "results",
+        "For every cell: its rules, source lines, and value at each stage.",
+        partial(_gather, setup, earlier),
+        cites=list(earlier),
+        files=setup.recipe_files,
+    )
+
+
+def stored_lineage(inputs: Inputs) -> Lineage:
+    return Lineage(
+        inputs.get("lineage", "values.json"),
+        *(inputs.get("lineage", f"values_{name}.parquet") for name in TABLES),
+    )
+
+
+def _gather(setup: Setup, steps: Mapping[str, Step], inputs: Inputs) -> Output:
+    order = {
+        level: [stage for stage in names if stage in inputs] for level, names in _STAGES.items()
+    }
+    order = {level: names for level, names in reversed(order.items()) if names}
+    next(iter(order.values())).append("sam")
+    cells = [
+        inputs.get(stage, "values.parquet").assign(level=level, stage=stage)
+        for level, names in order.items()
+        for stage in names
+    ]
+    entries, terms = [], []
+    item_terms = _with_places(inputs, "national_accounts", {}) if setup.has_items else None
+    items = _places_of_items(item_terms)
+    if setup.recipe.macro:
+        entries.append(inputs.get("macro_prior", "entries.parquet").assign(level="macro"))
+        terms.append(_with_places(inputs, "macro_prior", items).assign(level="macro"))
+    if setup.blocks:
+        entries.append(
+            entries_of(setup, inputs, "entries.parquet").drop(columns="block").assign(level="micro")
+        )
+        known = items | (_places_of_macro_cells(terms[0]) if terms else {})
+        terms += [
+            _with_places(inputs, block, known).assign(level="micro") for block in setup.blocks
+        ]
+    constraints, pushes = [], []
+    for stage in stages(setup):
+        places = {constraint.title: constraint.place for constraint in stage.spec.constraints}
+        places[MACRO_FAMILY] = (
+            stage.spec.macro.place if stage.spec.macro else ""
+        ) or "the macro SAM"
+        table = inputs.get(stage.name, "constraints.parquet")
+        constraints.append(
+            table.assign(
+                stage=stage.name,
+                place=table["family"].map(places).fillna(table["place"]).astype(str),
+            )
+        )
+        own = inputs.get(stage.name, "pushes.parquet").sort_values(
+            "push", key=abs, ascending=False, kind="stable"
+        )
+        pushes.append(
+            own.assign(
+                stage=stage.name, level="macro" if stage.name == "macro_balance" else "micro"
+            )
+        )
+    tables = dict(zip(TABLES, (cells, entries, terms, pushes, constraints), strict=True))
+    objects = {
+        f"values_{name}.parquet": pd.concat(parts, ignore_index=True)
+        for name, parts in tables.items()
+    }
+    return Output(
+        {"values.json": _about(setup, steps, inputs, order), **objects},
+        {"cells traced": len(cells[0])},
+    )
+
+
+def _with_places(inputs: Inputs, asset: str, known: Mapping[str, tuple[str, str]]) -> pd.DataFrame:
+    """An asset's terms, each with the sources and the places of its figures."""
+    terms, cited = inputs.get(asset, "terms.parquet"), inputs.get(asset, "citations.parquet")
+    found: dict[tuple[str, str, int], tuple[str, list[str]]] = {}
+    for source, own in cited.groupby("source"):
+        places = inputs.get(SOURCES + source, "places.parquet")["place"].to_numpy(object)[
+            own["record"]
+        ]
+        for rule, term, number, place in zip(
+            own["rule"].tolist(), own["term"].tolist(), own["bin"].tolist(), places, strict=True
+        ):
+            found.setdefault((rule, term, number), (source, []))[1].append(place)
+    written = {key: (source, _shortened(places)) for key, (source, places) in found.items()}
+    pairs = [
+        written.get(key) or known.get(key[1].partition(": ")[2] or key[1], ("", ""))
+        for key in zip(
+            terms["rule"].tolist(), terms["term"].tolist(), terms["bin"].tolist(), strict=True
+        )
+    ]
+    origin = pd.DataFrame(pairs, columns=["sources", "places"], dtype=str)
+    return pd.concat([terms.drop(columns="bin"), origin], axis=1)
+
+
+def _shortened(places: list[str]) -> str:
+    places = list(dict.fromkeys(places))
+    more = (
+        [f"and {len(places) - _MOST_PLACES:,} more"]
+        if len(places) > _MOST_PLACES + 1
+        else places[_MOST_PLACES:]
+    )
+    return "\n".join([*places[:_MOST_PLACES], *more])
+
+
+def _merged(pairs: list[tuple[str, str]]) -> tuple[str, str]:
+    sources = dict.fromkeys(source for own, _ in pairs for source in own.split())
+    return " ".join(sources), _shortened([place for _, own in pairs for place in own.splitlines()])
+
+
+def _places_of_items(terms: pd.DataFrame | None) -> dict[str, tuple[str, str]]:
+    """An item's places are those of what it reads. Items come after the ones that they read."""
+    items: dict[str, tuple[str, str]] = {}
+    for term in terms.itertuples() if terms is not None else ():
+        items[term.rule] = _merged(
+            [items.get(term.rule, ("", "")), items.get(term.term, (term.sources, term.places))]
+        )
+    return items
+
+
+def _places_of_macro_cells(terms: pd.DataFrame) -> dict[str, tuple[str, str]]:
+    return {
+        f"macro({row}, {column})": _merged(list(zip(own["sources"], own["places"], strict=True)))
+        for (row, column), own in terms.groupby(["row", "column"])
+    }
+
+
+def _rule_texts(setup: Setup) -> dict[str, dict[str, Any]]:
+    rules: dict[str, dict[str, Any]] = {}
+    macro = setup.recipe.macro
+    if isinstance(macro, str):
+        rules["macro"] = {
+            "block": "macro",
+            "place": place_of(macro),
+            "text": [f"macro: {macro}"],
+            "note": "",
+        }
+    for cell in macro_cells(macro, setup.macro_accounts) if isinstance(macro, dict) else ():
+        rules[cell.rule] = {
+            "block": "macro",
+            "place": place_of(cell.formula),
+            "text": [f"{cell.row}, {cell.column}: {cell.formula}"],
+            "note": "",
+        }
+    for block in setup.recipe.blocks:
+        for placed in sorted(setup.blocks[block], key=lambda placed: placed.number):
+            rule = placed.rule
+            text = [
+                f"{key}: [{', '.join(value)}]" if isinstance(value, list) else f"{key}: {value}"
+                for key, value in rule.content("note", "reason").items()
+            ]
+            note = " ".join(filter(None, (rule.note, rule.reason and f"Reason: {rule.reason}")))
+            rules[placed.id] = {"block": block, "place": rule.place, "text": text, "note": note}
+    return rules
+
+
+def _described(step: Reshaping) -> str:
+    what = (
+        f"split {step.split}" if step.split else f"fold {step.fold}" if step.fold else "aggregate"
+    )
+    return f"{what} ({step.place}). {step.note}".rstrip()
+
+
+def _about(
+    setup: Setup, steps: Mapping[str, Step], inputs: Inputs, order: dict[str, list[str]]
+) -> dict[str, Any]:
+    recipe, (_, final) = setup.recipe, inputs.final()
+    downstream: dict[str, list[str]] = {}
+    for name in reversed(list(steps)):
+        direct = [other.name for other in steps.values() if name in other.needs]
+        reached = {*direct, *(later for other in direct for later in downstream[other])}
+        downstream[name] = [other for other in steps if other in reached]
+    accounts = {
+        level: list(
+            dict.fromkeys(
+                code for stage in names for code in inputs.get(stage, "values_accounts.json")
+            )
+        )
+        for level, names in order.items()
+    }
+    origins = (
+        zip(final.codes, final.column("split_from"), strict=True)
+        if "split_from" in final.groupings
+        else ()
+    )
+    return {
+        "unit": recipe.unit,
+        "accounts": accounts,
+        "stages": order,
+        "split_from": {part: origin for part, origin in origins if origin},
+        "rules": _rule_texts(setup),
+        "reshaping": [_described(step) for step in recipe.reshape],
+        "sources": {
+            name: {
+                "file": inputs.get(SOURCES + name, "origin.json"),
+                "credit": source.credit,
+                "description": source.description,
+                "times": source.times,
+                "assets": downstream[SOURCES + name],
+            }
+            for name, source in recipe.sources.items()
+        },
+    }

@@ -1,0 +1,97 @@
+"""A project folder: its recipe and accounts, and what their formulas depend on."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from sam_dagster.model.errors import InputError, located, suggestion
+from sam_dagster.model.formulas import Cells, Name, parse, references
+from sam_dagster.model.schema import place_of
+from sam_dagster.project.steps.step import SOURCES
+from sam_dagster.quality.suites import Check, standard_suite
+from sam_dagster.recipe.loading import Files, load_recipe
+from sam_dagster.recipe.national_accounts import items_source
+from sam_dagster.recipe.rule_graph import PlacedRule, place_rules
+from sam_dagster.recipe.sources import load_accounts
+
+OUTPUT_FOLDER = "output"
+
+
+def default_name(folder: Path) -> str:
+    plain = unicodedata.normalize("NFKD", folder.name).encode("ascii", "ignore").decode()
+    return re.sub(r"\W+", "_", plain).strip("_") or "project"
+
+
+def suites(*names: str | bool | None) -> list[Check]:
+    """The standard suites of these names; anything false is passed over."""
+    return [
+        check for name in names if isinstance(name, str) and name for check in standard_suite(name)
+    ]
+
+
+def upstream_projects(folder: Path) -> dict[str, Path]:
+    """By source, the projects whose SAM this one reads. A broken recipe reads none."""
+    files = Files(folder)
+    try:
+        sources = load_recipe(files).sources
+        return {
+            name: files.path(source.project).resolve()
+            for name, source in sources.items()
+            if source.project
+        }
+    except InputError:
+        return {}
+
+
+class Setup:
+    """Files are read once, so everything made from one setup sees the same inputs."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.output = folder, folder / OUTPUT_FOLDER
+        self.files = Files(folder)
+        self.recipe = recipe = load_recipe(self.files)
+        self.recipe_files = list(self.files.contents)
+        self.name = recipe.name or default_name(folder)
+        if not (recipe.macro or recipe.blocks):
+            raise InputError(
+                f"{recipe.place}: the recipe makes nothing. Give it 'macro', 'blocks' or both."
+            )
+        self.accounts = load_accounts(recipe.accounts, recipe.sources, self.files)
+        self.account_files = [path for path in self.files.contents if path not in self.recipe_files]
+        self.macro_accounts = self.accounts.grouped()
+        self.blocks = place_rules(recipe, self.accounts)
+        self.has_items = bool(recipe.national_accounts or items_source(recipe))
+
+    @property
+    def rules(self) -> list[PlacedRule]:
+        return [rule for rules in self.blocks.values() for rule in rules]
+
+    def source_asset(self, name: str) -> str:
+        if name not in self.recipe.sources:
+            raise InputError(
+                f"{place_of(name)}: there is no source "
+                f"'{name}'.{suggestion(name, self.recipe.sources)}"
+            )
+        return SOURCES + name
+
+    def assets_read(self, formulas: Iterable[str], keywords: Iterable[str] = ()) -> list[str]:
+        """The sources, items and macro SAM that these formulas read."""
+        assets = []
+        for text in formulas:
+            with located(place_of(text)):
+                for read in references(parse(text)):
+                    if isinstance(read, Name) and read.head not in keywords:
+                        assets.append(self._holder(read))
+                    elif isinstance(read, Cells) and read.macro and self.recipe.macro:
+                        assets.append("macro_balance")
+        return list(dict.fromkeys(assets))
+
+    def _holder(self, name: Name) -> str:
+        if name.head in self.recipe.sources or name.labels or not self.has_items:
+            if name.head not in self.recipe.sources:
+                raise InputError(
+                    f"there is no source '{name.head}'.{suggestion(name.head, self.recipe.sources)}"
+                )
+            return SOURCES + name.head
+        return "national_accounts"

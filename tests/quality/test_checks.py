@@ -1,0 +1,69 @@
+"""Every check must be able to fail, and to pass."""
+
+import numpy as np
+import pytest
+from helpers import append, example, make, write
+
+import sam_dagster as sd
+from sam_dagster.quality import findings
+from sam_dagster.quality.suites import standard_suite
+from sam_dagster.quality.validation import run_checks
+
+
+def check_years(tmp_path, expectation, arguments):
+    write(tmp_path / "accounts.csv", "account\n2016\n2017\n")
+    write(tmp_path / "flows.csv", "year,flow\n2016,5\n2017,5\n")
+    write(
+        tmp_path / "sam.yaml",
+        "format: 1\nsources: {flows: {file: flows.csv, keys: [year]}}\n"
+        "blocks: {own: [{cells: [2016, 2017], take: 5}, {cells: [2017, 2016], take: 5}]}\n"
+        f"checks: {{flows: [{{type: expect_{expectation}, kwargs: {{{arguments}}}}}]}}\n",
+    )
+    return make(tmp_path, until="sources/flows")
+
+
+@pytest.mark.parametrize(
+    ("expectation", "passing", "failing"),
+    [
+        (
+            "column_values_to_not_be_in_set",
+            "column: year, value_set: [2018]",
+            "column: year, value_set: [2017]",
+        ),
+        (
+            "column_values_to_be_in_set",
+            "column: year, value_set: [2016, 2017]",
+            "column: year, value_set: [2016]",
+        ),
+        (
+            "column_values_to_be_in_set",
+            "column: value, value_set: [5]",
+            "column: value, value_set: [6]",
+        ),
+        ("table_row_count_to_equal", "value: 2", "value: 3"),
+    ],
+)
+def test_a_users_check_sees_the_sources_own_lines(tmp_path, expectation, passing, failing):
+    check_years(tmp_path, expectation, passing)
+    with pytest.raises(sd.DataError, match="a blocking check failed"):
+        check_years(tmp_path, expectation, failing)
+
+
+def test_a_check_with_nothing_to_look_at_is_an_error(tmp_path):
+    with pytest.raises(sd.InputError, match=r"reads 'rate', but the columns here are: .*value"):
+        check_years(tmp_path, "column_values_to_be_between", "column: rate, max_value: 1")
+
+
+def test_a_figure_that_is_no_number_fails():
+    found = findings.gathered([findings.measured(["a", "b"], value=[1, np.nan])])
+    (outcome,) = run_checks(standard_suite("magnitudes"), found)
+    assert not outcome.passed and outcome.offenders == ["b: inf"]
+
+
+def test_a_suite_file_is_among_the_manifests_inputs(tmp_path):
+    folder = example("template", tmp_path)
+    expectation = "{type: expect_column_values_to_not_be_null, kwargs: {column: value}}"
+    write(folder / "mine.yaml", f"expectations: [{expectation}]\n")
+    append(folder / "sam.yaml", "checks: {costs: mine.yaml}\n")
+    make(folder)
+    assert '"mine.yaml": ' in (folder / "output/manifest.json").read_text(encoding="utf-8")
