@@ -9,7 +9,7 @@ from sam_dagster.estimation.problem.level import kept_levels, level_is_given
 from sam_dagster.estimation.problem.problem import Problem
 from sam_dagster.estimation.solvers.redundancy import find_dependencies
 from sam_dagster.estimation.solvers.scaled_form import NoSolution
-from sam_dagster.estimation.solvers.solve import solve
+from sam_dagster.estimation.solvers.solve import NEWTON, solve
 from sam_dagster.model.arrays import Floats
 from sam_dagster.model.errors import DataError
 
@@ -56,9 +56,7 @@ class Redrawing:
         """The draw's balanced cells; NaN if it has no solution."""
         problem = self.drawn(draw)
         try:
-            return solve(
-                problem, "newton", self.dependencies, self.start, self.level_is_given
-            ).values
+            return solve(problem, NEWTON, self.dependencies, self.start, self.level_is_given).values
         except NoSolution:
             try:
                 return estimate(problem).values

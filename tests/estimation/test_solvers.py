@@ -127,7 +127,7 @@ def test_ipopt_takes_over_with_a_notice(monkeypatch):
 
 def test_without_ipopt(monkeypatch):
     monkeypatch.setitem(sys.modules, "cyipopt", None)
-    monkeypatch.setattr(import_module("sam_dagster.estimation.estimate"), "has_ipopt", bool)
+    monkeypatch.setattr(import_module("sam_dagster.estimation.attempts"), "has_ipopt", bool)
     prior, controls = problem(1)
     assert sd.balance(prior, controls=controls).solver == "newton"
     with pytest.raises(sd.InputError, match="Ipopt is not installed"):

@@ -22,14 +22,20 @@ from sam_dagster.estimation.solvers.scaled_form import (
 from sam_dagster.model.arrays import Flags, Floats, Ints
 
 _NEAR = 0.1  # An inequality with less room than this share of its size may well bind.
-HASTY_NEWTON = "newton, giving up early"
-DOGGED_NEWTON = "newton, going on"
-_SOLVERS: dict[str, Callable[[Programme], Solution]] = {
-    "newton": solve_newton,
-    HASTY_NEWTON: partial(solve_newton, patient=False),
-    DOGGED_NEWTON: solve_doggedly,
-    "ipopt": solve_ipopt,
-}
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    run: Callable[[Programme], Solution]
+    starts_inside: bool = False
+    """It starts from cells that meet every constraint, and heeds every inequality throughout."""
+
+
+NEWTON = Solver("newton", solve_newton)
+HASTY_NEWTON = Solver("newton", partial(solve_newton, patient=False))
+DOGGED_NEWTON = Solver("newton", solve_doggedly, starts_inside=True)
+IPOPT = Solver("ipopt", solve_ipopt)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,32 +48,32 @@ class Solved:
 
 def solve(
     problem: Problem,
-    solver: str,
+    solver: Solver,
     found: Dependencies,
     start: Floats | None = None,
     level_is_given: bool = False,
 ) -> Solved:
     """`start` are cells to begin from, such as the solution for a similar prior."""
     if problem.method == "least_absolute":
-        solver, solution = "highs", solve_least_absolute(problem)
+        name, solution = "highs", solve_least_absolute(problem)
     else:
-        solution = _solve_within_supports(problem, solver, found, start)
+        name, solution = solver.name, _solve_within_supports(problem, solver, found, start)
     values: Floats = solution.change * problem.prior.values
     if not level_is_given:
         values = nearest_level(problem, values)
     if not problem.is_met_by(values):
-        raise NoSolution(f"the matrix from {solver} misses a constraint")
+        raise NoSolution(f"the matrix from {name} misses a constraint")
     size = abs(problem.constraints.weights) @ np.abs(values)
     return Solved(
         values,
         share_prices(solution.prices, size, found),
-        solver.partition(",")[0],
+        name,
         solution.iterations,
     )
 
 
 def _solve_within_supports(
-    problem: Problem, solver: str, found: Dependencies, start: Floats | None
+    problem: Problem, solver: Solver, found: Dependencies, start: Floats | None
 ) -> Solution:
     """A multiplicative error rarely reaches its support's end, so that limit is added on need."""
     count, limited = len(problem.constraints), np.zeros(len(problem), bool)
@@ -100,16 +106,16 @@ def _first_rows(problem: Problem, found: Dependencies, start: Floats | None) -> 
 
 
 def _solve_waking_rows(
-    problem: Problem, solver: str, found: Dependencies, start: Floats | None
+    problem: Problem, solver: Solver, found: Dependencies, start: Floats | None
 ) -> Solution:
     """Most inequalities never bind. Each joins the programme once a solution breaks it."""
     awake, inequality = _first_rows(problem, found, start)
-    if solver == DOGGED_NEWTON:
+    if solver.starts_inside:
         awake |= inequality & (np.diff(problem.constraints.weights.indptr) > 0)
     iterations = 0
     while True:
         programme = Programme(problem, found.accounts, np.flatnonzero(awake), start)
-        solution = _SOLVERS[solver](programme)
+        solution = solver.run(programme)
         iterations += solution.iterations
         values = solution.change * problem.prior.values
         broken = inequality & ~awake
