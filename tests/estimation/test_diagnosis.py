@@ -10,7 +10,7 @@ from generated import balanced_sam, is_feasible, meets, noisy, true_controls, wi
 from helpers import EXAMPLES, METHODS, matrix, worst_gap
 
 import sam_dagster as sd
-from sam_dagster.estimation import elastic
+from sam_dagster.estimation.diagnosis import elastic
 
 WIDE = {"reliability": {"cells": ["all", "all"], "standard_error": "40%"}}
 ZIMBABWE = EXAMPLES / "zimbabwe_1991"

@@ -12,7 +12,7 @@ import pytest
 from helpers import SAMD, contents, edit, make, run, write
 
 import sam_dagster as sd
-from sam_dagster.files import atomic
+from sam_dagster.files.writing import atomic
 
 TRADE = "sources/trade.csv"
 
@@ -80,7 +80,7 @@ def test_death_at_every_step_of_publishing(tmp_path, can_exchange):
     script = """
 import os, sys
 from pathlib import Path
-from sam_dagster.files import atomic
+from sam_dagster.files.writing import atomic
 if sys.argv[3] == "False":
     atomic._exchange = lambda *_: False
 left = int(sys.argv[2])
