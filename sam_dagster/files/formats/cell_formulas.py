@@ -60,7 +60,7 @@ class Calculator:
             top, left, bottom, right = parse_range(f"{found[3]}:{found[4] or found[3]}")
             ranges.append(
                 [
-                    self._settle(other, row, column)
+                    getattr(cell := self._settle(other, row, column), "value", cell)
                     for row in self.stored(other)[top:bottom]
                     for column in range(left, min(right, len(row)))
                 ]

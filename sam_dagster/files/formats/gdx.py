@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sam_dagster.files.formats.gams import check_labels
-from sam_dagster.files.formats.workbooks import Sheets
+from sam_dagster.files.formats.sheet import Sheet, Sheets
 from sam_dagster.model.errors import missing_extra
 from sam_dagster.model.matrix import Matrix
 
@@ -59,7 +59,7 @@ def open_gdx(content: bytes, name: str) -> Sheets:
                 place = {code: k for k, code in enumerate(order)}
                 cells.sort(key=lambda cell, place=place: place.get(cell[0], 0))  # type: ignore[misc]
                 sheets[symbol_name] = [["row", "column", "value"], *cells]
-    return {sheet: partial(list, rows) for sheet, rows in sheets.items()}
+    return {sheet: Sheet(partial(list, rows)) for sheet, rows in sheets.items()}
 
 
 def _shown(gdx: Any, value: float) -> float | str:

@@ -2,22 +2,28 @@
 
 import re
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from sam_dagster.files.formats.limits import MOST_ACCOUNTS, MOST_CELLS, MOST_COLUMNS, too_large
-from sam_dagster.files.formats.numbers import Numbers, tidy
+from sam_dagster.files.formats.limits import (
+    MOST_ACCOUNTS,
+    MOST_CELLS,
+    MOST_COLUMNS,
+    check_extent,
+    too_large,
+)
+from sam_dagster.files.formats.numbers import Coded, Content, Numbers, tidy
 from sam_dagster.model.arrays import Flags, Floats, Index, Ints
 from sam_dagster.model.errors import InputError
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What settles a file that cannot be read from its content alone."""
+    """What a user states about a file. Whatever is left unstated is proposed from its content."""
 
     sheet: str | None = None
     range: str | None = None
@@ -25,6 +31,18 @@ class ReadOptions:
     encoding: str | None = None
     payer: str | None = None
     value: str | None = None
+    headings: Sequence[str] = ()
+    labels: Sequence[str] = ()
+    names: Sequence[str] = ()
+    skip: Sequence[str] = ()
+    totals: Sequence[str] = ()
+    keys: Sequence[str] = ()
+    values: Sequence[str] = ()
+    split: bool | None = None
+
+
+Area = tuple[int, int, int, int]
+"""Top, left, bottom and right, with the last two just outside."""
 
 
 def column_letters(column: int) -> str:
@@ -44,8 +62,7 @@ def parse_address(address: str) -> tuple[int, int]:
     return int(address[len(letters) :]) - 1, column - 1
 
 
-def parse_range(text: str) -> tuple[int, int, int, int]:
-    """`C6:AI38` as top, left, bottom, right, with the last two just outside."""
+def parse_range(text: str) -> Area:
     found = re.fullmatch(r"([A-Za-z]{1,3}[1-9]\d*):([A-Za-z]{1,3}[1-9]\d*)", text.replace("$", ""))
     if not found:
         raise InputError(f"'{text}' is not a range. Write it like B8:GN202.")
@@ -60,10 +77,14 @@ class Grid:
     file: str
     sheet: str
     codes: Ints
-    contents: list[str | float]
+    contents: list[Content]
     separator: str = ""
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
+    first_lines: Mapping[int, str] = field(default_factory=dict)
+    """For each text that was typed on several lines, the first of them."""
+    merges: Callable[[], Sequence[Area]] = tuple
+    hidden: bool = False
 
     @classmethod
     def of_rows(cls, file: str, sheet: str, rows: Iterable[Sequence[Any]], **more: Any) -> Self:
@@ -76,11 +97,17 @@ class Grid:
             if width > MOST_COLUMNS or width * len(lengths) > MOST_CELLS:
                 raise too_large(file, f"{MOST_ACCOUNTS:,} accounts ({MOST_CELLS:,} cells)")
         contents = [tidy(cell) if isinstance(cell, str) else cell for cell in known]
+        more["first_lines"] = {
+            code: tidy(cell.strip().partition("\n")[0])
+            for cell, code in known.items()
+            if isinstance(cell, str) and "\n" in cell.strip()
+        }
         renumber = np.arange(len(contents), dtype=np.int32)
         renumber[[place for place, content in enumerate(contents) if content == ""]] = 0
         cells = renumber[np.frombuffer(flat, np.intc)]
         if len(cells) == width * len(lengths):
             return cls(file, sheet, cells.reshape(len(lengths), width), contents, **more)
+        check_extent(file, len(lengths), width, len(cells))
         codes = np.zeros((len(lengths), width), np.int32)
         codes[np.arange(width) < np.frombuffer(lengths, np.int64)[:, None]] = cells
         return cls(file, sheet, codes, contents, **more)
@@ -103,6 +130,8 @@ class Grid:
 
     def label(self, code: int) -> str:
         content = self.contents[code]
+        if isinstance(content, Coded):
+            return content.text
         return content if isinstance(content, str) else repr(float(content)).removesuffix(".0")
 
     def text(self, row: Index, column: Index) -> str:
@@ -112,7 +141,13 @@ class Grid:
         """The same sheet with everything outside a range left empty."""
         codes = self.codes[:bottom, :right].copy()
         codes[:top], codes[:, :left] = 0, 0
-        return replace(self, codes=codes)
+        return self.changed(codes=codes)
+
+    def changed(self, **fields: Any) -> Self:
+        """The contents stay, and so need not be read again."""
+        other = replace(self, **fields)
+        other.__dict__["readings"] = self.readings
+        return other
 
     @cached_property
     def readings(self) -> Numbers:
@@ -152,6 +187,4 @@ class Grid:
             return self.place(rows[i], columns[j])
 
         mark = self.readings.mark(block[block != 0], place, self.decimal, self.separator)
-        settled = replace(self, decimal=mark)
-        settled.__dict__["readings"] = self.readings
-        return settled
+        return self.changed(decimal=mark)

@@ -21,12 +21,16 @@ def check_accounts(name: str, count: int) -> None:
         raise too_large(name, f"{MOST_ACCOUNTS:,} accounts")
 
 
-def check_sheet(name: str, rows: int, columns: int, filled: int) -> None:
-    """A sheet is held whole, so one stray cell could make a small file fill the memory."""
-    most = min(MOST_SHEET_CELLS, max(_ALWAYS_READ_CELLS, _MOST_CELLS_PER_FILLED * filled))
+def check_extent(name: str, rows: int, columns: int, filled: int, most: int = MOST_CELLS) -> None:
+    """A sheet is held whole, so one stray cell or long line could make a small file fill memory."""
+    most = min(most, max(_ALWAYS_READ_CELLS, _MOST_CELLS_PER_FILLED * filled))
     if rows * columns > most:
         raise too_large(
             f"{name} ({rows:,} rows by {columns:,} columns)",
             f"{most:,} cells for a sheet with {filled:,} filled",
-            "Clear any stray cell far from the table, or save the table as CSV.",
+            "Clear any stray cell far from the table, or save the table in long form.",
         )
+
+
+def check_sheet(name: str, rows: int, columns: int, filled: int) -> None:
+    check_extent(name, rows, columns, filled, MOST_SHEET_CELLS)

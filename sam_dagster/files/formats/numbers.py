@@ -4,10 +4,12 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from sam_dagster.model.arrays import Floats, Ints
+from sam_dagster.model.arrays import Flags, Floats, Ints
 from sam_dagster.model.errors import InputError
 
 NO_STORED_VALUE = "#NO VALUE "
@@ -27,6 +29,22 @@ _FORMS = {
     for mark, groups in ((".", "[, '’]"), (",", "[. '’]"))
 }
 _PLAIN = re.compile(r"-?(?:\d+|(?:0|\d{4,})\.\d+|\d+\.(?:\d\d?|\d{4,}))", re.ASCII)
+
+_WITHHELD = re.compile(
+    r"[^\w#]+|[(\[]?(\.[a-z]|[csxdwz]|n\W?[adsp]\W?|nan|missing|confidential|suppressed)[)\]]?",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A number that is shown as a text: a code with its leading zeros, or a value's label."""
+
+    value: float
+    text: str
+
+
+Content = str | float | Coded
 
 
 def tidy(text: str) -> str:
@@ -63,13 +81,19 @@ def _read(text: str) -> tuple[float, float]:
     return values[0], values[1]
 
 
+def _both_readings(cell: Content) -> tuple[float, float]:
+    if isinstance(cell, str):
+        return _read(cell)
+    return (cell.value, cell.value) if isinstance(cell, Coded) else (cell, cell)
+
+
 class Numbers:
     """The two readings of each distinct content of a sheet."""
 
-    def __init__(self, contents: list[str | float]) -> None:
+    def __init__(self, contents: list[Content]) -> None:
         self.contents = contents
         both = np.fromiter(
-            (_read(cell) if isinstance(cell, str) else (cell, cell) for cell in contents),
+            map(_both_readings, contents),
             dtype=(float, 2),
             count=len(contents),
         )
@@ -77,13 +101,21 @@ class Numbers:
         self.by_mark = {".": both[:, 0], ",": both[:, 1]}
         self.is_word = np.isnan(both).all(axis=1)
 
+    @cached_property
+    def is_withheld(self) -> Flags:
+        """For each content: is it a sign that stands in for a figure, such as `..` or `x`?"""
+        withheld = np.zeros(len(self.contents), bool)
+        for code in np.flatnonzero(self.is_word):
+            withheld[code] = _WITHHELD.fullmatch(str(self.contents[code])) is not None
+        return withheld
+
     def read(
         self, codes: Ints, place: Callable[[int], str], decimal: str | None, separator: str
     ) -> Floats:
         mark = self.mark(codes, place, decimal, separator)
         values: Floats = self.by_mark[mark][codes]
         for code in codes[np.isnan(values)][:1]:
-            raise InputError(f"{place(code)}: {self._complaint(code, mark)}")
+            raise InputError(f"{place(code)}: {self.complaint(code, mark)}")
         return values
 
     def mark(
@@ -113,7 +145,7 @@ class Numbers:
             "'decimal: point' or 'decimal: comma')."
         )
 
-    def _complaint(self, code: int, mark: str) -> str:
+    def complaint(self, code: int, mark: str) -> str:
         content = str(self.contents[code])
         if content.startswith(NO_STORED_VALUE):
             return (
@@ -125,4 +157,7 @@ class Numbers:
         if not self.is_word[code]:
             word = "point" if mark == "." else "comma"
             return f"'{content}' does not fit the decimal {word} of this file. Retype it."
-        return f"'{content}' is not a number. Correct it, or leave the cell empty for zero."
+        return (
+            f"'{content}' is not a number. Correct it; or if its line holds no figures, pass over "
+            "it with 'skip'."
+        )

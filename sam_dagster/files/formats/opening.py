@@ -9,14 +9,14 @@ from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
-from sam_dagster.files.formats import gdx, workbooks
+from sam_dagster.files.formats import frames, gdx, workbooks
 from sam_dagster.files.formats.grid import Grid, ReadOptions
-from sam_dagster.files.formats.limits import MOST_ACCOUNTS, MOST_CELLS, too_large
+from sam_dagster.files.formats.sheet import Sheets
 from sam_dagster.files.formats.text import decode, find_separator
 from sam_dagster.model.errors import InputError, SamError, listing, suggestion
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_BINARY_SUFFIXES = (".xlsx", ".xlsm", ".ods", ".parquet")
+_BINARY_SUFFIXES = (".xlsx", ".xlsm", ".ods", ".parquet", ".dta", ".sav")
 
 
 def open_sheets(content: bytes, name: str, options: ReadOptions) -> list[Grid]:
@@ -26,7 +26,7 @@ def open_sheets(content: bytes, name: str, options: ReadOptions) -> list[Grid]:
     if not content.strip():
         raise InputError(f"{name}: the file is empty.")
     try:
-        grids = list(_open(content, name, options))
+        grids = _open(content, name, options)
     except (SamError, MemoryError):
         raise
     except Exception as error:  # Each library has its own errors for a damaged file.
@@ -47,24 +47,36 @@ def choose_sheets(names: list[str], wanted: str | None, file: str) -> list[str]:
     return chosen
 
 
-def _open(content: bytes, name: str, options: ReadOptions) -> Iterator[Grid]:
+def _open(content: bytes, name: str, options: ReadOptions) -> list[Grid]:
     suffix = Path(name).suffix.lower()
-    if content.startswith(b"PK\x03\x04"):
-        sheets = workbooks.open_zipped(content, name)
-    elif content.startswith(b"\xd0\xcf\x11\xe0"):
-        sheets = workbooks.open_xls(content, name)
-    elif suffix == ".gdx":
-        sheets = gdx.open_gdx(content, name)
-    elif content.startswith(b"PAR1"):
-        yield _parquet(content, name)
-        return
-    elif suffix in _BINARY_SUFFIXES:
+    if content.startswith((workbooks.ZIPPED, workbooks.XLS)):
+        return _grids(workbooks.open_workbook(content, name), name, options)
+    if suffix == ".gdx":
+        return _grids(gdx.open_gdx(content, name), name, options)
+    if content.startswith(frames.PARQUET):
+        return [frames.open_parquet(content, name)]
+    if content.startswith(frames.SPSS) or frames.is_stata(content, suffix):
+        return [frames.open_statistical(content, name, options.encoding)]
+    if suffix in _BINARY_SUFFIXES:
         raise ValueError(f"it is not in the {suffix} format")
-    else:
-        yield _delimited(content, name, options)
-        return
-    for sheet in choose_sheets(list(sheets), options.sheet, name):
-        yield Grid.of_rows(name, sheet, sheets[sheet]())
+    return [_delimited(content, name, options)]
+
+
+def _grids(sheets: Sheets, name: str, options: ReadOptions) -> list[Grid]:
+    """A sheet that cannot be read stops nothing while another can."""
+    grids, faults = [], []
+    for title in choose_sheets(list(sheets), options.sheet, name):
+        sheet = sheets[title]
+        try:
+            grids.append(
+                Grid.of_rows(name, title, sheet.rows(), merges=sheet.merges, hidden=sheet.hidden)
+            )
+        except InputError as fault:
+            faults.append(fault)
+    if faults and not any(grid.codes.size for grid in grids):
+        raise faults[0]
+    notes = [f"Passed over {fault}" for fault in faults]
+    return [replace(grid, notes=notes) for grid in grids]
 
 
 def _delimited(content: bytes, name: str, options: ReadOptions) -> Grid:
@@ -108,29 +120,3 @@ def _with_corner(rows: Iterator[list[str]]) -> Iterator[list[str]]:
         if head[0][:2] == labels and all(labels):
             head[0].insert(0, "")
     return chain(head, rows)
-
-
-def _parquet(content: bytes, name: str) -> Grid:
-    import pandas as pd
-    import pyarrow.parquet
-
-    file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
-    if file.metadata.num_rows * file.metadata.num_columns > MOST_CELLS:
-        raise too_large(name, f"{MOST_ACCOUNTS:,} accounts ({MOST_CELLS:,} cells)")
-    frame = file.read().to_pandas()
-    levels = [frame.columns.get_level_values(k) for k in range(frame.columns.nlevels)]
-    width = len(frame.columns)
-    if not isinstance(frame.index, pd.RangeIndex):
-        frame = frame.reset_index(allow_duplicates=True)
-
-    def rows() -> Iterator[list[str | float]]:
-        step = max(1, 1_000_000 // max(len(frame.columns), 1))
-        for start in range(0, len(frame), step):
-            part = frame.iloc[start : start + step]
-            for row in part.astype(object).where(part.notna(), "").to_numpy().tolist():
-                yield [cell if type(cell) in (str, float, int) else str(cell) for cell in row]
-
-    headings = [[str(column) for column in frame.columns]]
-    if len(levels) > 1:
-        headings = [[""] * (len(frame.columns) - width) + list(map(str, level)) for level in levels]
-    return Grid.of_rows(name, "", chain(headings, rows()))

@@ -1,4 +1,4 @@
-"""Finds a table with headings on a sheet, among titles and notes."""
+"""Finds a list of records on a sheet, with one row of headings, among titles and notes."""
 
 import re
 from collections.abc import Sequence
@@ -19,6 +19,28 @@ _NOTE = re.compile(r"(sources?|notes?|fontes?|fuentes?|quelle|units?)\s*:|[#*(]|
 
 def is_remark(heading: str) -> bool:
     return re.fullmatch(r"(note|source|comment|remark|description)s?", heading, re.I) is not None
+
+
+def is_note(text: str) -> bool:
+    return _NOTE.match(text) is not None
+
+
+def is_text(grid: Grid, cells: Ints, heading: str) -> bool:
+    """Are these the cells of a column of labels or descriptions, and not of figures?"""
+    filled = cells[cells != 0]
+    words = filled[grid.is_word[filled]]
+    if len(words) == len(filled) and is_remark(heading):
+        return True
+    # A column of withheld figures is no text, but a few remarks with no figure among them are.
+    plain = words[~grid.readings.is_withheld[words]]
+    remarks = len(words) == len(filled) and all(len(grid.label(code)) > 5 for code in words[:20])
+    if not len(plain) and len(np.unique(words)) < max(2, len(words)):
+        return False
+    if len(words) <= max(len(cells) / 2, len(filled) * 0.9) and not remarks:
+        return False
+    return all(re.match(r"(?!#).*[^\W\d]", grid.label(code)) for code in plain[:20]) or (
+        len(words) > 20 and not any(grid.label(code).startswith("#") for code in words[:20])
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +85,7 @@ class Body:
 
     def is_text(self, column: int) -> bool:
         """Is this a column of labels or descriptions, and not of figures?"""
-        codes = self.grid.codes[self.rows, column]
-        filled = codes[codes != 0]
-        words = filled[self.grid.is_word[filled]]
-        if len(words) == len(filled) and is_remark(self.headings[column]):
-            return True
-        if len(words) <= max(len(codes) / 2, len(filled) * 0.9):
-            return False
-        return all(re.match(r"(?!#).*[^\W\d]", self.grid.label(code)) for code in words[:20])
+        return is_text(self.grid, self.grid.codes[self.rows, column], self.headings[column])
 
     def labels(self, column: int) -> tuple[Ints, tuple[str, ...]]:
         """Each row's label as a number, and the labels in order of appearance."""
@@ -100,6 +115,13 @@ def open_table(
         raise failures[0] if failures else InputError(f"{name}: the workbook has no sheet.")
     bodies = [body for body in bodies if len(body.headings) > 1] or bodies
     bodies = [body for body in bodies if None not in map(body.find, headings)] or bodies
+    # Our own workbook has `account` on several sheets.
+    bodies = [
+        body
+        for body in bodies
+        if headings and heading_key(body.grid.sheet) == f"{heading_key(headings[0])}s"
+    ] or bodies
+    bodies = [body for body in bodies if not body.grid.hidden] or bodies
     if len(bodies) > 1:
         raise InputError(
             f"{name} has tables on several sheets: {listing(body.grid.sheet for body in bodies)}. "
@@ -155,7 +177,7 @@ def _without_notes(grid: Grid, rows: Ints, counts: Ints, header: int) -> Ints:
         row
         for row in lone
         if grid.is_word[grid.codes[row].max()]
-        and (row > apart or (counts[header] > 1 and _NOTE.match(grid.label(grid.codes[row].max()))))
+        and (row > apart or (counts[header] > 1 and is_note(grid.label(grid.codes[row].max()))))
     ]
     return np.setdiff1d(rows, notes, assume_unique=True) if notes else rows
 
