@@ -17,6 +17,11 @@ def sums(groups: Ints, values: Floats, size: int) -> Floats:
     return np.bincount(groups, values, size).astype(float, copy=False)
 
 
+def any_in_rows(cells: NDArray[Any]) -> Flags:
+    """For each row: has it anything but zeros?"""
+    return np.asarray(cells.any(axis=1))
+
+
 def ratio(top: Any, bottom: Any, otherwise: float = 0.0) -> Floats:
     """top / bottom, with `otherwise` where the bottom is zero."""
     out = np.full(np.broadcast(top, bottom).shape, otherwise)
