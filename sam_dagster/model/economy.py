@@ -46,7 +46,7 @@ class Economy:
         # Where there are commodities, government buys those, and its payments to activities
         # are subsidies.
         subsidisers = PUBLIC if self.accounts.of_kind("commodity").any() else ("tax",)
-        activity_subsidies = total(PRODUCERS, subsidisers)
+        activity_subsidies = total(("activity",), subsidisers) + total(("margin",), ("tax",))
         product_subsidies = total(("commodity",), ("tax",))
         product_taxes = total(PUBLIC, ("commodity",)) - product_subsidies
         sales = self.sam.receipts[self.accounts.of_kind(*PRODUCERS)].sum() - activity_subsidies

@@ -38,6 +38,16 @@ def located(place: str) -> Iterator[None]:
         raise
 
 
+@contextmanager
+def gathering(faults: list[SamError]) -> Iterator[None]:
+    """Go on after an error, so that one run reports all. `joined` makes one error of them."""
+    try:
+        yield
+    except SamError as error:
+        if str(error) not in map(str, faults):
+            faults.append(error)
+
+
 def joined(errors: Sequence[SamError], *closing: str) -> SamError:
     """The gravest of the errors, with the messages of all."""
     worst = max(errors, key=lambda error: error.exit_status)

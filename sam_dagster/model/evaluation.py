@@ -1,14 +1,14 @@
 """Works out a formula at every point of a scope."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from sam_dagster.model.accounts import Accounts
-from sam_dagster.model.arrays import Floats, Ints, ratio, sums
+from sam_dagster.model.arrays import Flags, Floats, Ints, ratio, sums
 from sam_dagster.model.errors import InputError, listing, suggestion
 from sam_dagster.model.formulas import Call, Cells, Formula, Name, Number, parse
 from sam_dagster.model.matrix import Matrix
@@ -33,6 +33,7 @@ class Data:
     items: Mapping[str, float] = field(default_factory=dict)
     macro: Matrix | None = None
     macro_accounts: Accounts | None = None
+    blank_items: Container[str] = ()
 
     def table(self, name: Name, accounts: Accounts) -> Table:
         table = self.tables[name.head]
@@ -50,6 +51,8 @@ class Term:
     point_bins: Ints | None = None
     record_bins: Ints | None = None
     records: Ints | None = None
+    given: Flags | None = None
+    """For a table or an item: at which points it has a figure, be that zero."""
 
 
 class Evaluator:
@@ -68,6 +71,13 @@ class Evaluator:
     def __call__(self, text: str, reading: str = "shares") -> Any:
         self.reading = reading
         return self.value(parse(text))
+
+    def blank(self, anywhere: bool = False) -> Flags:
+        """The points at which every table and item that was read is blank; or at which any is."""
+        blank = [~term.given for term in self.terms.values() if term.given is not None]
+        if not blank or (len(blank) < len(self.terms) and not anywhere):
+            return np.zeros(len(self.scope), bool)
+        return np.asarray(np.any(blank, axis=0) if anywhere else np.all(blank, axis=0))
 
     def value(self, formula: Formula) -> Any:
         if isinstance(formula, Number):
@@ -118,7 +128,14 @@ class Evaluator:
         if name.head in self.data.tables:
             return self._keep(self._look_up(name))
         if name.head in self.data.items and not name.labels:
-            return self._keep(Term(name, np.full(len(self.scope), self.data.items[name.head])))
+            value, size = self.data.items[name.head], len(self.scope)
+            if np.isnan(value):
+                raise InputError(
+                    f"The item {name} is withheld or missing, and is not taken for zero. Give it "
+                    "another way; or, to count it as zero, say 'withheld: zero' for its source."
+                )
+            given = np.full(size, name.head not in self.data.blank_items)
+            return self._keep(Term(name, np.full(size, value), given=given))
         hint = suggestion(name.head, [*self.data.tables, *self.data.items])
         raise InputError(f"'{name}' is neither a source nor a national accounts item.{hint}")
 
@@ -139,12 +156,16 @@ class Evaluator:
 
     def _look_up(self, name: Name) -> Term:
         table, size = self.data.table(name, self.scope.accounts), len(self.scope)
+        table = (
+            table.detail(self.scope.accounts.position, with_zeros=True) if name.summed else table
+        )
         point_bins, present = np.zeros(size, np.int64), np.ones(size, bool)
         record_bins = np.zeros(len(table.values), np.int64)
         if not name.summed:
             alignment = self.scope.align(table)
             used = alignment.used(table)
             table, record_bins = table.where(used), record_bins[used]
+            table.refuse_withheld()
             for k, lookup in enumerate(alignment.lookup):
                 point_bins = point_bins * len(table.labels[k]) + lookup
                 record_bins = record_bins * len(table.labels[k]) + table.codes[:, k]
@@ -156,9 +177,15 @@ class Evaluator:
         found = np.searchsorted(kept, point_bins)
         present &= np.append(kept, -1)[found] == point_bins
         point_bins = np.where(present, found, len(kept))
-        self._refuse_misreading(name, table, point_bins[present], record_bins)
         values = sums(record_bins, table.values, len(kept) + 1)[point_bins]
-        return Term(name, values, point_bins, record_bins, table.ids)
+        # A zero cannot be counted twice, and is worth citing only where it is a rate.
+        counts = table.values != 0
+        if counts.any():
+            self._refuse_misreading(
+                name, table.where(counts), point_bins[present], record_bins[counts]
+            )
+        cited = counts | (self.reading == "rate")
+        return Term(name, values, point_bins, record_bins[cited], table.ids[cited], present)
 
     def _refuse_misreading(self, name: Name, table: Table, points: Ints, records: Ints) -> None:
         if self.reading == "amount" and len(points):

@@ -4,8 +4,9 @@ A scope has up to two axes of accounts or groups of accounts, and a list of poin
 cell of a rule, each industry of a constraint, or one point for a single figure.
 """
 
+import re
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import permutations, takewhile
 from typing import Self
 
 import numpy as np
@@ -50,6 +51,24 @@ class Axis:
         return len(self.labels)
 
 
+def without_prefix(codes: list[str]) -> list[str]:
+    """`a_figs` and `a_nets` as `figs` and `nets`."""
+    letters = takewhile(lambda same: len(set(same)) == 1, zip(*codes, strict=False))
+    prefix = re.match(r"(.*[_. -])?", "".join(same[0] for same in letters))
+    return [code[len(prefix[0]) :] if prefix else code for code in codes]
+
+
+def partners(first: list[str], second: list[str]) -> list[int] | None:
+    """Each code's place in the second list. A few may be spelt otherwise, if all stand in order."""
+    if sorted(first) == sorted(second):
+        place = {code: k for k, code in enumerate(second)}
+        return [place[code] for code in first]
+    in_order = sum(one == other for one, other in zip(first, second, strict=False))
+    if len(first) == len(second) and in_order == len({*first} & {*second}) >= 0.8 * len(first):
+        return list(range(len(first)))
+    return None
+
+
 @dataclass(frozen=True, eq=False)
 class Alignment:
     """How a table's keys meet a scope. `lookup[k]` gives key k's label at each point, or -1."""
@@ -71,6 +90,8 @@ class Scope:
     accounts: Accounts
     axes: tuple[Axis, ...] = ()
     points: tuple[Ints, ...] = ()
+    paired: bool = False
+    """The points are a diagonal, along which a table reads the same from either side."""
 
     @classmethod
     def per(cls, accounts: Accounts, text: str | None) -> Self:
@@ -85,6 +106,26 @@ class Scope:
         axes = (Axis.of(accounts, rows), Axis.of(accounts, columns))
         points = np.divmod(np.arange(len(axes[0]) * len(axes[1])), max(len(axes[1]), 1))
         return cls(accounts, axes, points)
+
+    @classmethod
+    def of_diagonal(cls, accounts: Accounts, rows: str, columns: str) -> Self:
+        """The cells whose row and column are one thing, such as an industry and its product."""
+        axes = (Axis.of(accounts, rows), Axis.of(accounts, columns))
+        tried = []
+        for name in sorted(accounts.groupings, key=lambda name: name != "code"):
+            sides = [accounts.column(name)[axis.members].tolist() for axis in axes]
+            for first, second in (sides, map(without_prefix, sides)):
+                if all(len(set(side) - {""}) == len(side) for side in (first, second)):
+                    tried.append((sorted(set(first) ^ set(second)), partners(first, second)))
+        lone, across = min(tried, key=lambda pair: len(pair[0]))
+        if across is None:
+            raise InputError(
+                f"A diagonal pairs each of '{rows}' with one of '{columns}', but these have no "
+                f"partner: {listing(lone)}. Narrow the cells, or give the accounts a column "
+                "that is "
+                "the same for each pair."
+            )
+        return cls(accounts, axes, (np.arange(len(across)), np.array(across, int)), paired=True)
 
     def __len__(self) -> int:
         return len(self.points[0]) if self.points else 1
@@ -169,7 +210,7 @@ class Scope:
         order = max(orders, key=quality)
         if self._is_like_a_sam(table):
             order = orders[0]
-        elif len(orders) == 2 and quality(orders[0]) == quality(orders[1]):
+        elif len(orders) == 2 and quality(orders[0]) == quality(orders[1]) and not self.paired:
             order = orders[self._side_of_first_key(table, matters=min(quality(order)) > 0)]
         known = [np.isin(np.arange(len(table.labels[k])), fits[k][a]) for k, a in enumerate(order)]
         lookup = [fits[k][a][self.points[a]] for k, a in enumerate(order)]
@@ -182,7 +223,13 @@ class Scope:
         )
 
     def _side_of_first_key(self, table: Table, matters: bool) -> int:
-        """The labels fit both ways round, so the heading has to tell."""
+        """The labels fit both ways round. If the sides are not known, the corner tells."""
+        for k, selector in enumerate(table.lists):
+            if selector:
+                chosen = self.accounts.select(selector)
+                shared = [int((chosen & axis.members).sum()) for axis in self.axes]
+                if shared[0] != shared[1]:
+                    return int(shared[1] > shared[0]) ^ k
         heading = table.keys[0].casefold()
         named = [a for a, axis in enumerate(self.axes) if axis.selector.casefold() == heading]
         if len(named) == 1:
@@ -190,10 +237,9 @@ class Scope:
         same_accounts = np.array_equal(self.axes[0].members, self.axes[1].members)
         if matters and not (len(table.keys) == 2 and same_accounts):
             raise InputError(
-                f"The labels of {table.name} fit both the rows and "
-                "the columns here. Head its first "
-                f"column with the side that it lists: {self.axes[0].selector} "
-                f"or {self.axes[1].selector}."
+                f"The labels of {table.name} fit both the rows and the columns here. Say for the "
+                "source what its rows list, and then its columns, as in "
+                f"'sides: [{self.axes[0].selector}, {self.axes[1].selector}]' or the reverse."
             )
         return 0
 
@@ -202,11 +248,23 @@ class Scope:
 
         Labels are account codes, or else the values of the grouping column that fits best.
         """
-        number = {label: place for place, label in enumerate(table.labels[k])}
-        options = [np.array([number.get(label, -1) for label in axis.labels], int)]
+        columns = [np.array(axis.labels, object)]
         if axis.by == "account":
             for column in sorted(self.accounts.groupings, key=lambda name: name != table.keys[k]):
                 if column not in ("kind", "macro_account") or column == table.keys[k]:
-                    values = self.accounts.column(column)[axis.members]
-                    options.append(np.array([number.get(value, -1) for value in values], int))
+                    columns.append(self.accounts.column(column)[axis.members])
+            # Accounts that were made from a table have a `code`, and the others go by their own.
+            columns += [np.where(own == "", columns[0], own) for own in columns[1:] if "" in own]
+            if self._lists_macro_accounts(table, k):
+                columns.append(self.accounts.column("macro_account")[axis.members])
+        options = [
+            np.where(own == "", -1, table.match(k, own.tolist(), by_alias))
+            for by_alias in (False, True)
+            for own in columns
+        ]
         return max(options, key=lambda found: len(set(found[found >= 0])))
+
+    def _lists_macro_accounts(self, table: Table, k: int) -> bool:
+        labels = {label for label in table.labels[k] if not table.known(k, label).total}
+        macro = set(self.accounts.column("macro_account"))
+        return labels <= macro and not labels <= self.accounts.position.keys()

@@ -1,7 +1,8 @@
 """A source table: figures under any number of keys."""
 
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,39 @@ from sam_dagster.model.arrays import Flags, Floats, Index, Ints
 from sam_dagster.model.errors import InputError, listing, suggestion
 from sam_dagster.model.matrix import Matrix
 
+T = TypeVar("T")
+
+
+def with_item(items: Iterable[T], k: int, item: T) -> tuple[T, ...]:
+    return tuple(item if at == k else own for at, own in enumerate(items))
+
+
+def unpadded(label: str) -> str:
+    """A code as it is once a spreadsheet has stored it as a number."""
+    return label.lstrip("0") if label.isdigit() else label
+
+
+@dataclass(frozen=True)
+class Label:
+    """What is known of a label, beside its text."""
+
+    name: str = ""
+    aliases: tuple[str, ...] = ()
+    """Other texts that it may be asked for by."""
+    total: str = ""
+    """For a total: `called` if its wording says so, and `found` if only its figures do."""
+    parts: tuple[str, ...] = ()
+    """The labels that a total adds up."""
+    repeats: str = ""
+    """The text that stands for it in the file, where another line has the same."""
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The non-zero records. Record `r` has the label `labels[k][codes[r, k]]` under key `k`.
+    """Record `r` has the label `labels[k][codes[r, k]]` under key `k`.
+
+    A blank has no record, a zero has one, and a withheld figure is NaN. Totals are here too. They
+    count only where they are asked for by name.
 
     `ids` number the records of the whole table and survive slicing, and `place(id)` says where
     in its file a record stands.
@@ -30,12 +60,108 @@ class Table:
     """Keys that have one label, such as a lone `value` column. They need not be named."""
     origin: str = ""
     """The file that it came from."""
+    about: tuple[Mapping[str, Label], ...] = ()
+    """For each key, the labels of which more is known."""
+    lists: tuple[str, ...] = ()
+    """For each key, a selector of the accounts that it lists, where that is known."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "about", self.about or ({},) * len(self.keys))
+        object.__setattr__(self, "lists", self.lists or ("",) * len(self.keys))
+
+    def known(self, k: int, label: str) -> Label:
+        return self.about[k].get(label) or Label()
+
+    def totals(self, k: int) -> Flags:
+        """For each label of a key: is it a total?"""
+        totals = {label for label, known in self.about[k].items() if known.total}
+        return np.fromiter((label in totals for label in self.labels[k]), bool, len(self.labels[k]))
+
+    def in_totals(self) -> Flags:
+        """For each record: does it stand in a line of totals?"""
+        found = np.zeros(len(self.values), bool)
+        for k in range(len(self.keys)):
+            found |= self.totals(k)[self.codes[:, k]]
+        return found
+
+    def leaves(self, k: int, label: str) -> list[str]:
+        """The labels under a total that are no totals themselves."""
+        parts = self.known(k, label).parts
+        return [leaf for part in parts for leaf in self.leaves(k, part)] if parts else [label]
+
+    def unnamed_totals(self) -> list[str]:
+        """A note on the totals that only their figures gave away."""
+        found = [
+            f"'{label}'"
+            for k, labels in enumerate(self.labels)
+            for label in labels
+            if self.known(k, label).total == "found"
+        ]
+        note = f"Set aside as totals, since they add up their neighbours: {listing(found, 12)}."
+        return [note] if found else []
+
+    def with_labels(self, k: int, kept: Flags) -> "Table":
+        """With only these labels under a key."""
+        table = self.where(kept[self.codes[:, k]])
+        table.codes[:, k] = (np.cumsum(kept) - 1)[table.codes[:, k]]
+        labels = tuple(np.array(self.labels[k], object)[kept])
+        return replace(table, labels=with_item(self.labels, k, labels))
+
+    def detail(self, accounts: Container[str] = (), with_zeros: bool = False) -> "Table":
+        """The figures to add up or hand on: no totals, unless they are accounts, and no zeros."""
+        table = self
+        for k, labels in enumerate(self.labels):
+            if (totals := self.totals(k)).any():
+                table = table.with_labels(k, ~totals | [label in accounts for label in labels])
+        table.refuse_withheld()
+        return table if with_zeros else table.where(table.values != 0)
+
+    def refuse_withheld(self) -> None:
+        ids = self.ids[np.isnan(self.values)]
+        if len(ids):
+            places = "\n  ".join(dict.fromkeys(map(self.place, ids[:10].tolist())))
+            more = f"\n  and {len(ids) - 10:,} more" if len(ids) > 10 else ""
+            raise InputError(
+                "These figures are withheld or missing, and are not taken for zero:\n  "
+                f"{places}{more}"
+                "\nDrop their labels and give the cells another rule; or, to count them as zero, "
+                "say 'withheld: zero' for the source."
+            )
+
+    def match(self, k: int, wanted: Sequence[str], by_alias: bool = True) -> Ints:
+        """Each wanted text's label under a key, or -1. An alias serves for a label not taken."""
+        number = {label: place for place, label in enumerate(self.labels[k])}
+        if by_alias and any(text not in number for text in wanted):
+            free = set(number) - set(wanted)
+            holders: dict[str, list[str]] = {}
+            for label in (label for label in free if not self.known(k, label).total):
+                known = self.known(k, label)
+                for alias in {*known.aliases, unpadded(label)} - {known.repeats}:
+                    holders.setdefault(alias, []).append(label)
+            for text in set(wanted) - set(number):
+                own = holders.get(text) or holders.get(unpadded(text), [])
+                if len(own) == 1:
+                    number[text] = number[own[0]]
+        return np.array([number.get(text, -1) for text in wanted], int)
+
+    def called(self, k: int, text: str) -> list[str]:
+        """The labels that a text may mean under a key."""
+        about = [
+            (label, self.about[k][label]) for label in self.labels[k] if label in self.about[k]
+        ]
+        twins = [label for label, known in about if known.repeats == text]
+        if text in self.labels[k]:
+            # With no name to ask for it by, a line keeps its label against a total's.
+            return list(dict.fromkeys([text, *twins])) if self.known(k, text).name else [text]
+        return [label for label, known in about if text in known.aliases]
 
     def where(self, kept: Flags | Ints) -> "Table":
         return replace(self, codes=self.codes[kept], values=self.values[kept], ids=self.ids[kept])
 
     def key(self, name: str) -> int:
         folded = [key.casefold() for key in self.keys]
+        if name == "row" and name not in folded and len(folded) == 2:
+            return 0
         if name.casefold() not in folded:
             raise InputError(
                 f"{self.name} has no key '{name}'. Its keys are: {listing(self.keys)}."
@@ -44,10 +170,12 @@ class Table:
 
     def slice(self, label: str) -> "Table":
         """The records that have this label, without its key. `key=label` names the key too."""
-        holders = [k for k, labels in enumerate(self.labels) if label in labels]
-        if not holders and "=" in label:
+        exact = [k for k, labels in enumerate(self.labels) if label in labels]
+        found = {k: self.called(k, label) for k in exact or range(len(self.keys))}
+        if not any(found.values()) and "=" in label:
             key, label = label.split("=", 1)
-            holders = [k for k in [self.key(key)] if label in self.labels[k]]
+            found = {self.key(key): self.called(self.key(key), label)}
+        holders = [k for k, labels in found.items() if labels]
         if not holders:
             known = [known for labels in self.labels for known in labels]
             hint = suggestion(label, known) or f" It has: {listing(known)}."
@@ -56,13 +184,19 @@ class Table:
             options = " or ".join(f'."{self.keys[k]}={label}"' for k in holders)
             raise InputError(f"'{label}' labels two sides of {self.name}. Write {options}.")
         k = holders[0]
-        return self.where(self.codes[:, k] == self.labels[k].index(label)).without_key(k)
+        if len(found[k]) > 1:
+            own = (self.known(k, text).name or text if text == label else text for text in found[k])
+            options = " or ".join(f'."{text}"' for text in own)
+            raise InputError(f"'{label}' labels several lines of {self.name}. Write {options}.")
+        return self.where(self.codes[:, k] == self.labels[k].index(found[k][0])).without_key(k)
 
     def without_key(self, k: int) -> "Table":
         return replace(
             self,
             keys=self.keys[:k] + self.keys[k + 1 :],
             labels=self.labels[:k] + self.labels[k + 1 :],
+            about=self.about[:k] + self.about[k + 1 :],
+            lists=self.lists[:k] + self.lists[k + 1 :],
             codes=np.delete(self.codes, k, axis=1),
         )
 

@@ -189,9 +189,10 @@ def test_two_levels_in_long_form(tmp_path):
     assert_sam(read(path), [".".join(label) for label in labels])
 
 
-def test_a_matrix_printed_in_panels_is_not_read_in_part(tmp_path):
+def test_a_matrix_printed_in_panels_is_read_whole(tmp_path):
     rows = [*(row[:4] for row in square()), [], *([row[0], *row[4:]] for row in square())]
-    assert "'hh' has a row but no column" in refusal(save(tmp_path / "sam.csv", rows))
+    assert_sam(read(save(tmp_path / "sam.csv", rows)))
+    assert "'hh' has a row but no column" in refusal(save(tmp_path / "part.csv", rows[:6]))
 
 
 def test_cells_merged_along_and_across_levels(tmp_path):
@@ -469,3 +470,20 @@ def test_ghanas_hotels_pay_for_beverages():
     sam = read(PUBLIC / "sams" / "JRC_SAM_Ghana_2015.csv").matrix.frame()
     assert sam.loc["c_beve", "a_hotl"] > 0
     assert sam.loc["a_hotl", "c_beve"] == 0
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        'office:value-type="float" office:value="5"><text:p>###</text:p></table:table-cell>',
+        'office:value-type="string" office:string-value="5"/>',
+    ],
+)
+def test_an_ods_cell_is_its_stored_value(tmp_path, cell):
+    saved = save(tmp_path / "saved.ods", [["", "a", "b"], ["a", "", "HERE"], ["b", 5, ""]])
+    xml = zipfile.ZipFile(saved).read("content.xml").decode()
+    here = "<table:table-cell><text:p>HERE</text:p></table:table-cell>"
+    assert here in xml
+    with zipfile.ZipFile(tmp_path / "sam.ods", "w") as archive:
+        archive.writestr("content.xml", xml.replace(here, f"<table:table-cell {cell}"))
+    assert read(tmp_path / "sam.ods").matrix.values.tolist() == [5, 5]

@@ -21,7 +21,9 @@ CONTROL = ["name", "rows", "columns", "value", "error"], ["gdp", "a", "*", 200]
 
 def source(content, name="source.csv"):
     figures = read_figures(content.encode(), name, ReadOptions())
-    return {tuple(keys): value for *keys, value in figures.table.long().to_numpy().tolist()}
+    return {
+        tuple(keys): value for *keys, value in figures.checked().detail().long().to_numpy().tolist()
+    }
 
 
 @pytest.mark.parametrize(

@@ -1,220 +1,320 @@
-"""Reads a table of figures under keys: wide, long or JSON-stat."""
+"""A file's table of figures, as a source: every label with what is known of it."""
 
-import json
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from sam_dagster.files.formats.grid import ReadOptions
-from sam_dagster.files.formats.text import decode
-from sam_dagster.files.layouts.records import Body, is_remark, open_table
-from sam_dagster.files.layouts.totals import agrees, is_plain_total, is_total, rounding_unit
-from sam_dagster.model.arrays import Flags, Floats, Ints
-from sam_dagster.model.errors import InputError, amount
-from sam_dagster.model.table import Table
+from sam_dagster.files.formats.grid import Grid, ReadOptions
+from sam_dagster.files.formats.opening import open_sheets
+from sam_dagster.files.layouts.found import Reading
+from sam_dagster.files.layouts.json_stat import is_json, read_json_stat
+from sam_dagster.files.layouts.labels import corner_text
+from sam_dagster.files.layouts.layout import COLUMNS, ROWS, SIDES, Layout, line_name
+from sam_dagster.files.layouts.proposal import NoTableError, complete_layout
+from sam_dagster.files.layouts.reader import LaidOut
+from sam_dagster.files.layouts.sums import Sum, find_sums
+from sam_dagster.files.layouts.totals import is_total
+from sam_dagster.model.arrays import Flags, Ints, any_in_rows
+from sam_dagster.model.errors import InputError, listing
+from sam_dagster.model.table import Label, Table
 
-_LONGEST_RUN = 2000
+_MOST_PIVOTED = 5_000_000
+_MOST_NAMED = 20_000
+_MOST_FAULTS = 15
 
 
 @dataclass
 class Figures:
+    """A cell that holds no number is NaN in the table. It matters only if it is kept and read."""
+
     table: Table
     notes: list[str] = field(default_factory=list)
     wrong_totals: list[str] = field(default_factory=list)
+    sheet: LaidOut | None = None
+    positions: tuple[Ints, Ints] | None = None
+    """By record, its row and column among the sheet's table."""
+    sam: Reading | None = None
+    unreadable: Mapping[int, str] = field(default_factory=dict)
+    """By record, what is wrong with a cell that is neither a number nor withheld."""
+    unlabelled: Mapping[int, str] = field(default_factory=dict)
+    """By record, what is wrong with its line's label: it is missing."""
+    repeated: Mapping[int, str] = field(default_factory=dict)
+    """By record, that an earlier line has the same label."""
+
+    def checked(self, kept: Table | None = None, repeats: bool = False) -> Table:
+        """The table, or what was kept of it, once none of its figures has a fault."""
+        table = kept or self.table
+        if self.sheet and self.sheet.layout.others:
+            layout = self.sheet.layout
+            own = self.sheet.grid.span(layout.rows.lines, layout.columns.lines)
+            raise InputError(
+                f"{self.sheet.grid.name} has several tables: {listing([own, *layout.others], 20)}. "
+                "Give the 'range' of one."
+            )
+        kinds = [self.unreadable, self.unlabelled, {} if repeats else self.repeated]
+        used = (
+            set(table.ids[(table.values != 0) & ~table.in_totals()].tolist())
+            if any(kinds)
+            else set()
+        )
+        found = [
+            list(dict.fromkeys(text for record, text in own.items() if record in used))
+            for own in kinds
+        ]
+        lines = [text for own in found for text in own[:_MOST_FAULTS]]
+        if (more := sum(map(len, found)) - len(lines)) > 0:
+            lines.append(f"There are {more:,} more such faults.")
+        if found[-1]:
+            lines.append(
+                "List under 'keys' or 'headings' what tells them apart, or pass over one with "
+                "'skip'. If they belong together say 'repeats: add', and if not, 'repeats: apart'."
+            )
+        if lines:
+            raise InputError("\n".join(lines))
+        return table
 
 
-def read_figures(
-    content: bytes,
-    name: str,
-    options: ReadOptions,
-    keys: Sequence[str] = (),
-    values: Sequence[str] = (),
-) -> Figures:
-    """`keys` default to the first column, and `values` to every other column of numbers.
-
-    With several value columns, their headings become one more key, named `column`.
-    """
-    if name.lower().endswith(".json") or content.lstrip(b"\xef\xbb\xbf \r\n\t")[:1] == b"{":
-        return Figures(_json_stat(content, name, options))
-    return figures_of(open_table(content, name, options, [*keys, *values]), keys, values)
+def read_figures(content: bytes, name: str, options: ReadOptions) -> Figures:
+    """With several columns of figures, their headings are one more key, named `column`."""
+    if is_json(content, name):
+        return Figures(read_json_stat(content, name, options))
+    return figures_of(LaidOut(*_only_table(open_sheets(content, name, options), name, options)))
 
 
-def figures_of(body: Body, keys: Sequence[str] = (), values: Sequence[str] = ()) -> Figures:
-    key_columns = [body.column(key) for key in keys] or _default_keys(body)
-    columns = [body.column(value) for value in values] or _default_values(body, key_columns)
-    grid = body.grid
-    dense = grid.dense(body.rows, np.array(columns))
-    codes, labels = zip(*(body.labels(column) for column in key_columns), strict=True)
-    is_sum = np.logical_or.reduce(
-        [np.array([is_total(label) for label in labels[k]])[codes[k]] for k in range(len(codes))]
+def figures_of_sam(reading: Reading, name: str, with_zeros: bool = True) -> Figures:
+    return Figures(
+        reading.table(name, with_zeros), reading.notes, reading.wrong_totals, sam=reading
     )
-    if len(key_columns) == 1:
-        is_sum = _sums_among(body.texts(key_columns[0]), dense)
-    unnamed = np.logical_and.reduce([grid.codes[body.rows, column] == 0 for column in key_columns])
-    if unnamed[-1] and np.allclose(dense[-1], dense[:-1].sum(axis=0), rtol=1e-3):
-        is_sum[-1] = True
-    lines = ~is_sum & ~(unnamed & ~dense.any(axis=1))
-    _refuse_bad_keys(body, key_columns, np.column_stack(codes), lines)
-    sum_columns = _sums_among([body.headings[column] for column in columns], dense.T)
-    if values or (~sum_columns).sum() < 2:
-        sum_columns[:] = False
+
+
+def _only_table(grids: list[Grid], name: str, options: ReadOptions) -> tuple[Grid, Layout]:
+    tables, failures = [], []
+    for grid in grids:
+        try:
+            tables.append((grid, complete_layout(grid, options)))
+        except InputError as failure:
+            failures.append(failure)
+    if not tables:
+        failures.sort(key=lambda failure: isinstance(failure, NoTableError))
+        raise failures[0] if failures else InputError(f"{name}: the workbook has no sheet.")
+    tables = [table for table in tables if _has_numbers(*table)] or tables
+    tables = [table for table in tables if not table[0].hidden] or tables
+    if len(sheets := [grid.sheet for grid, _ in tables]) > 1:
+        raise InputError(
+            f"{name} has tables on several sheets: {listing(sheets, 30)}."
+            " Name one with --sheet (in a recipe, 'sheet:')."
+        )
+    return tables[0]
+
+
+def _has_numbers(grid: Grid, layout: Layout) -> bool:
+    cells = grid.codes[np.ix_(layout.rows.lines[:100], layout.columns.lines)]
+    return bool(((cells != 0) & ~grid.is_word[cells]).any())
+
+
+@dataclass(frozen=True, eq=False)
+class _Key:
+    name: str
+    of_line: Ints
+    labels: tuple[str, ...]
+    about: dict[str, Label]
+
+
+def figures_of(sheet: LaidOut) -> Figures:
+    grid, layout = sheet.grid, sheet.layout
+    is_long = layout.keyed and len(layout.rows.labels) > 1
+    has_figures = (np.nan_to_num(sheet.values, nan=1.0) != 0) & (sheet.cells != 0)
+    columns = _wide_key(sheet, COLUMNS, "column", any_in_rows(has_figures.T))
+    if is_long:
+        keys = [_long_key(sheet, column) for column in layout.rows.labels]
+    else:
+        keys = [_wide_key(sheet, ROWS, sheet.sides[ROWS].corner or "row", any_in_rows(has_figures))]
+    rows = np.column_stack([key.of_line for key in keys])
+    i, j = np.nonzero((sheet.cells != 0) & ~any_in_rows(rows < 0)[:, None] & (columns.of_line >= 0))
+    names = [key.name for key in keys]
+    names.append("column" if "column" not in names else "heading")
+    table = Table(
+        grid.file,
+        tuple(names),
+        tuple(key.labels for key in (*keys, columns)),
+        np.column_stack([rows[i], columns.of_line[j]]),
+        sheet.values[i, j],
+        np.arange(len(i)),
+        lambda record: sheet.place(i[record], j[record]),
+        (names[-1],) if len(columns.labels) == 1 else (),
+        about=tuple(key.about for key in (*keys, columns)),
+    )
+    if is_long:
+        table = _with_long_totals(table)
+    unread = np.flatnonzero(np.isnan(table.values) & ~grid.readings.is_withheld[sheet.cells[i, j]])
     figures = Figures(
-        _table(body, key_columns, np.array(columns)[~sum_columns], lines, dense[:, ~sum_columns]),
-        [*grid.notes],
+        table,
+        [*grid.notes, *_doubts(sheet)],
+        [*sheet.wrong_totals(ROWS), *sheet.wrong_totals(COLUMNS)],
+        sheet,
+        (i, j),
+        None,
+        {int(record): sheet.complaint(i[record], j[record]) for record in unread[:1000]},
     )
-    if len(key_columns) == 1:
-        figures.wrong_totals = _wrong_totals(body, columns, dense, is_sum, sum_columns)
+    faults = [
+        _long_faults(sheet, rows) if is_long else _label_faults(sheet, ROWS),
+        _label_faults(sheet, COLUMNS),
+    ]
+    figures.unlabelled, figures.repeated = (
+        {
+            int(record): own[kind][line[record]]
+            for own, line in zip(faults, (i, j), strict=True)
+            for record in np.flatnonzero(np.isin(line, list(own[kind])))
+        }
+        for kind in (0, 1)
+    )
     return figures
 
 
-def _sums_among(labels: list[str], dense: Floats) -> Flags:
-    """The lines that are totals. A name such as `total_imports` needs figures that bear it out."""
-    named = np.array([is_total(label) for label in labels])
-    parts = dense * ~named[:, None]
-    for line in np.flatnonzero(named):
-        label = labels[line]
-        if is_plain_total(label) or (line == len(labels) - 1 and "_" not in label):
-            continue
-        runs = (side[:_LONGEST_RUN].cumsum(axis=0) for side in (parts[line::-1], parts[line:]))
-        # An item may well equal its one neighbour, so a run has two lines or more.
-        named[line] = any(
-            np.isclose(run[2:], dense[line], rtol=0.005).mean(axis=1).max(initial=0) > 0.6
-            for run in runs
-        )
-    return named
+def _doubts(sheet: LaidOut) -> list[str]:
+    grid, columns = sheet.grid, sheet.layout.columns
+    if not columns.labels:
+        several = len(columns.lines) > 1
+        return ["The table has no headings, so its columns go by their letters."] * several
+    heads = grid.codes[columns.labels[-1], columns.lines]
+    corner = sheet.sides[ROWS].corner
+    years = all(re.fullmatch(r"(19|20)\d\d", grid.label(code)) for code in heads)
+    shared = set(sheet.sides[COLUMNS].labels) & set(sheet.sides[ROWS].labels)
+    if corner and not (years or shared or grid.is_word[heads].any() or len(columns.margin) > 1):
+        return [f"The line '{corner}' has only numbers, and was taken for the headings."]
+    return []
 
 
-def _default_keys(body: Body) -> list[int]:
-    columns = list(body.headings)
-    first = body.texts(columns[0])
-    numbering = first in ([str(k + start) for k in range(len(first))] for start in (0, 1))
-    # A table saved with its row numbers has them in an unnamed first column.
-    if (
-        numbering
-        and not body.headings[columns[0]]
-        and len(columns) > 2
-        and body.is_text(columns[1])
-    ):
-        del body.headings[columns.pop(0)]
-    elif any(re.match(r"-\d|0[.,]\d|\d{3,}[.,]\d", text) for text in first):
-        # No code looks like this, so the labels are further to the right.
-        texts = [column for column in columns if body.is_text(column)]
-        unique = [column for column in texts if len(body.labels(column)[1]) == len(first)]
-        if not body.grid.is_word[body.grid.codes[body.rows, columns[0]]].any():
-            columns = [k for k in unique if not is_remark(body.headings[k])] or columns
-    return columns[:1]
-
-
-def _default_values(body: Body, key_columns: list[int]) -> list[int]:
-    others = [column for column in body.headings if column not in key_columns]
-    if not others:
-        raise InputError(f"{body.grid.name}: the table has labels but no column of figures.")
-    figures = [column for column in others if not body.is_text(column)]
-    return figures or others[-1:]
-
-
-def _refuse_bad_keys(body: Body, columns: list[int], codes: Ints, lines: Flags) -> None:
-    rows, grid = body.rows[lines], body.grid
-    for line, k in np.argwhere(grid.codes[np.ix_(rows, np.array(columns))] == 0)[:1]:
-        raise InputError(f"{grid.place(rows[line], columns[k])}: the label is missing. Fill it in.")
-    for line in np.flatnonzero(pd.DataFrame(codes[lines]).duplicated())[:1]:
-        first = rows[(codes[lines] == codes[lines][line]).all(axis=1)][0]
-        key = ", ".join(grid.text(rows[line], column) for column in columns)
-        raise InputError(
-            f"{grid.place(rows[line])}: duplicate key '{key}', first on line {first + 1}. Keep "
-            "one line, or list under 'keys' the columns that tell them apart."
-        )
-
-
-def _table(body: Body, key_columns: list[int], columns: Ints, lines: Flags, dense: Floats) -> Table:
-    body = Body(body.grid, body.header, body.headings, body.rows[lines])
-    dense = dense[lines]
-    i, j = np.nonzero(dense)
-    codes, labels = map(list, zip(*(body.labels(column) for column in key_columns), strict=True))
-    codes = [numbers[i] for numbers in codes]
-    keys = [body.headings[column] or "row" for column in key_columns]
-    headings = [body.headings[column] for column in columns]
-    for k, heading in enumerate(headings):
-        if heading in headings[:k] or (not heading and len(headings) > 1):
-            fault = f"duplicate heading '{heading}'" if heading else "the heading is missing"
-            raise InputError(
-                f"{body.grid.place(body.header, columns[k])}: {fault}. Name the column."
+def _wide_key(sheet: LaidOut, side: int, name: str, has_figures: Flags) -> _Key:
+    """A line whose label is missing or taken is told apart by its place."""
+    own, lines = sheet.sides[side], sheet.layout.edges[side].lines
+    written, found, aside = sheet.distinct_labels(side), sheet.sums[side], sheet.set_aside(side)
+    headless = side == COLUMNS and (not own.edge.labels or len(lines) == 1)
+    taken = Counter(label for k, label in enumerate(written) if k not in aside)
+    labels: dict[int, str] = {}
+    for k, label in enumerate(written):
+        place = line_name(side, lines[k])
+        if not label and (headless or has_figures[k]):
+            labels[k] = (
+                ""
+                if len(lines) == 1 and side
+                else place
+                if headless
+                else f"({SIDES[side]} {place})"
             )
-    keys.append("column" if "column" not in keys else "heading")
-    return Table(
-        body.grid.file,
-        tuple(keys),
-        (*labels, tuple(headings)),
-        np.column_stack([*codes, j]),
-        dense[i, j],
-        np.arange(len(i)),
-        lambda record: body.grid.place(body.rows[i[record]], columns[j[record]]),
-        (keys[-1],) if len(headings) == 1 else (),
-    )
-
-
-def _wrong_totals(
-    body: Body, columns: list[int], dense: Floats, rows: Flags, sum_columns: Flags
-) -> list[str]:
-    """Check the last printed total of each direction. Earlier ones are subtotals."""
-    inner = dense * np.outer(~rows, ~sum_columns)
-    unit, wrong = rounding_unit(inner[inner != 0]), []
-    for axis, printed, skipped in ((0, rows, sum_columns), (1, sum_columns, rows)):
-        for line in np.flatnonzero(printed)[-1:]:
-            figures, summed = dense.take(line, axis), inner.sum(axis)
-            fine = agrees(figures, summed, (inner != 0).sum(axis) * 1.0, unit)
-            for k in np.flatnonzero(~fine & ~skipped & (figures != 0)):
-                row, column = (line, k) if axis == 0 else (k, line)
-                wrong.append(
-                    f"{body.grid.place(body.rows[row], columns[column])}: the total is printed as "
-                    f"{amount(figures[k], 9)}, but its cells add to {amount(summed[k], 9)}."
-                )
-    return wrong
-
-
-def _json_stat(content: bytes, name: str, options: ReadOptions) -> Table:
-    try:
-        return _dataset(json.loads(decode(content, options.encoding, name)[0]), name)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}: {error.msg}. Download it again.") from None
-    except (KeyError, TypeError, ValueError, AttributeError, IndexError, RecursionError) as error:
-        raise InputError(
-            f"{name}: this is not a JSON-stat dataset ({error}). It needs id, size, dimension "
-            "and numbers under value."
-        ) from None
-
-
-def _dataset(document: dict[str, Any], name: str) -> Table:
-    if "dimension" not in document and len(document) == 1:
-        document = next(iter(document.values()))  # Version 1 wraps the dataset.
-    dimensions = document["dimension"]
-    keys, sizes = (document.get(part) or dimensions[part] for part in ("id", "size"))
-    labels = []
-    for key in keys:
-        category = dimensions[key]["category"]
-        index = category.get("index") or list(category["label"])
-        labels.append(
-            tuple(sorted(index, key=index.__getitem__) if isinstance(index, dict) else index)
+        elif label:
+            clashes = taken[label] > (k not in aside) or (k in aside and written.count(label) > 1)
+            labels[k] = (
+                f"{label} ({place})"
+                if clashes and (has_figures[k] or k in aside or written.index(label) < k)
+                else label
+            )
+    called, shared = sheet.called_totals(side), Counter(own.labels)
+    about = {}
+    for k, label in (
+        labels.items()
+        if len(labels) <= _MOST_NAMED
+        else ((k, labels[k]) for k in aside if k in labels)
+    ):
+        parts = found.get(k, Sum(())).parts
+        known = Label(
+            own.names[k] if own.names[k] != label else "",
+            tuple(sorted({*own.aliases[k], own.labels[k]} - {label, ""})),
+            "" if k not in aside else "called" if called[k] or not own.labels[k] else "found",
+            tuple(sorted(labels[part] for part in parts if part in labels)),
+            own.labels[k] if shared[own.labels[k]] > 1 else "",
         )
-    if list(map(len, labels)) != list(sizes):
-        raise ValueError("its sizes disagree with its categories")
-    given = document["value"]
-    pairs = given.items() if isinstance(given, dict) else enumerate(given)
-    cells = {int(place): float(value) for place, value in pairs if value}
-    codes = np.column_stack(np.unravel_index(np.array(list(cells), int), sizes))
-    values = np.array(list(cells.values()))
-    if not np.isfinite(values).all():
-        raise ValueError("a value is not a number")
-    varying = [k for k, size in enumerate(sizes) if size > 1]
+        if known != Label():
+            about[label] = known
+    of_line = np.full(len(lines), -1)
+    of_line[list(labels)] = np.arange(len(labels))
+    return _Key(name, of_line, tuple(labels.values()), about)
 
-    def place(record: int) -> str:
-        return f"{name}, at {' '.join(f'{keys[k]}={labels[k][codes[record, k]]}' for k in varying)}"
 
-    constant = tuple(key for key, size in zip(keys, sizes, strict=True) if size == 1)
-    return Table(
-        name, tuple(keys), tuple(labels), codes, values, np.arange(len(values)), place, constant
+def _label_faults(sheet: LaidOut, side: int) -> tuple[dict[int, str], dict[int, str]]:
+    """By line: those with no label, and those whose label an earlier one has."""
+    edge, aside = sheet.layout.edges[side], sheet.set_aside(side)
+    missing, repeated, first = {}, {}, dict[str, int]()
+    for k, label in enumerate(sheet.sides[side].labels if edge.labels else ()):
+        if k in aside:
+            continue
+        if not label and (side == ROWS or len(edge.lines) > 1):
+            what = "heading" if side else "label"
+            missing[k] = (
+                f"{sheet.label_place(side, k)}: the {what} is missing. Say where the {what}s are "
+                f"with '{what}s', or pass over this {SIDES[side]} with 'skip: "
+                f"{line_name(side, edge.lines[k])}'."
+            )
+        elif first.setdefault(label, k) != k:
+            earlier = line_name(side, edge.lines[first[label]])
+            said = (
+                f"heading '{label}', first in column" if side else f"key '{label}', first on line"
+            )
+            repeated[k] = f"{sheet.label_place(side, k)}: duplicate {said} {earlier}."
+    return missing, repeated
+
+
+def _long_key(sheet: LaidOut, column: int) -> _Key:
+    grid = sheet.grid
+    which, codes = pd.factorize(grid.codes[sheet.layout.rows.lines, column])
+    number, labels = pd.factorize(np.array([grid.label(code) for code in codes], object))
+    return _Key(corner_text(grid, sheet.layout, column) or "row", number[which], tuple(labels), {})
+
+
+def _long_faults(sheet: LaidOut, codes: Ints) -> tuple[dict[int, str], dict[int, str]]:
+    grid, edge = sheet.grid, sheet.layout.rows
+    cells = grid.codes[np.ix_(edge.lines, np.array(edge.labels))]
+    missing, repeated = {}, {}
+    for line, k in np.argwhere(cells == 0)[:1000]:
+        if not any(is_total(grid.label(code)) for code in cells[line]):
+            missing[int(line)] = (
+                f"{grid.place(edge.lines[line], edge.labels[k])}: the label is missing. Fill "
+                "it in, or pass over the line with 'skip'."
+            )
+    again = pd.DataFrame(codes).duplicated().to_numpy()
+    first = (
+        pd.DataFrame(codes)
+        .assign(line=edge.lines)
+        .groupby(list(range(codes.shape[1])))["line"]
+        .transform("first")
+        if again.any()
+        else edge.lines
     )
+    for line in np.flatnonzero(again):
+        key = ", ".join(grid.label(code) for code in cells[line])
+        repeated[int(line)] = (
+            f"{grid.place(edge.lines[line])}: duplicate key '{key}', first on line "
+            f"{first[line] + 1}."
+        )
+    return missing, repeated
+
+
+def _with_long_totals(table: Table) -> Table:
+    """Under each key, the labels that are called totals or add up the others."""
+    about = []
+    for k, labels in enumerate(table.labels[:-1]):
+        called = np.array([is_total(label) for label in labels])
+        rest = (
+            np.unique(np.delete(table.codes, k, axis=1), axis=0, return_inverse=True)[1].ravel()
+            if len(table.values) * 2 < _MOST_PIVOTED / 10
+            else np.zeros(0, int)
+        )
+        found: dict[int, Sum] = {}
+        if len(rest) and len(labels) * (rest.max() + 1) <= _MOST_PIVOTED and len(labels) <= 2000:
+            pivot = np.full((len(labels), rest.max() + 1), np.nan)
+            pivot[table.codes[:, k], rest] = table.values
+            found = find_sums(pivot, called, np.ones(len(labels), bool))
+        about.append(
+            {
+                labels[at]: Label(
+                    total="called" if called[at] else "found",
+                    parts=tuple(sorted(labels[part] for part in found.get(at, Sum(())).parts)),
+                )
+                for at in {*found, *np.flatnonzero(called).tolist()}
+            }
+        )
+    return replace(table, about=(*about, table.about[-1]))

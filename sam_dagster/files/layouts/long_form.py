@@ -11,7 +11,9 @@ import pandas as pd
 from sam_dagster.files.formats.grid import Grid, ReadOptions, column_letters
 from sam_dagster.files.formats.limits import check_accounts
 from sam_dagster.files.layouts.found import Candidate, Reading
+from sam_dagster.files.layouts.pairing import IO_ADVICE
 from sam_dagster.files.layouts.records import Body, find_body
+from sam_dagster.files.layouts.total_accounts import grand_totals, only, subtotals
 from sam_dagster.files.layouts.totals import agrees, is_total, may_be_code, rounding_unit
 from sam_dagster.model.arrays import Floats, Ints
 from sam_dagster.model.errors import InputError, amount, listing
@@ -69,7 +71,7 @@ def long_candidates(grid: Grid, options: ReadOptions) -> list[Candidate]:
         return []
     count, _, first, second = max(pairs)
     where = f"sheet '{grid.sheet}', long form" if grid.sheet else "long form"
-    return [Candidate(count, where, partial(_read, body, (first, second), options, where))]
+    return [Candidate(count, where, partial(_read, body, (first, second), options, where), grid)]
 
 
 def _direction(body: Body, pair: tuple[int, int], options: ReadOptions) -> tuple[int, int]:
@@ -112,13 +114,15 @@ def _read(body: Body, pair: tuple[int, int], options: ReadOptions, where: str) -
     values = grid.dense(lines, np.array([column]))[:, 0]
     numbers, labels = _number_labels(grid, grid.codes[np.ix_(lines, np.array([receiver, payer]))].T)
     numbers, labels = _with_upper_level(body, (receiver, payer), numbers, labels)
-    total = np.array([is_total(label) for label in labels])
-    for k in np.flatnonzero([may_be_code(label) for label in labels]):
-        # Totals repeat the whole matrix, which no account does.
-        own, rest = numbers == k, ~total[numbers].any(axis=0)
-        parts = (own[0] & ~own[1], own[1] & ~own[0], own.all(axis=0))
-        printed = np.array([values[part].sum() for part in parts])
-        total[k] = np.isclose(printed, values[rest].sum(), rtol=0.02).any()
+    total = np.array([is_total(label) and not may_be_code(label) for label in labels])
+    real, notes = ~total[numbers].any(axis=0), list[str]()
+    everything = Matrix.of_cells(labels, labels, numbers[0, real], numbers[1, real], values[real])
+    if "none" not in options.totals:
+        total |= grand_totals(everything) & np.array(list(map(bool, labels)))
+        notes = [
+            f"'{label}' is the sum of its neighbours, but was read as an account."
+            for label in np.array(labels)[~total][subtotals(only(everything, ~total))]
+        ]
     for side, line in np.argwhere(
         ~total[numbers].any(axis=0) & (grid.codes[lines][:, [receiver, payer]].T == 0)
     )[:1]:
@@ -139,16 +143,21 @@ def _read(body: Body, pair: tuple[int, int], options: ReadOptions, where: str) -
         )
     matrix = Matrix.of_cells(accounts, accounts, i[real], j[real], values[real])
     where += f": '{body.headings[payer]}' pays '{body.headings[receiver]}'"
+    written = real & (values == 0) & (grid.codes[lines, column] != 0)
+    zeros = i[written], j[written]
     reading = Reading(
         matrix,
         where,
         lambda row, col: grid.place(places[row * len(accounts) + col], column),
-        [*grid.notes, *_near_twins(accounts)],
+        [*grid.notes, *_near_twins(accounts), *notes, *_one_sided(matrix)],
+        zeros=lambda: zeros,
     )
     i, j, lines, printed = i[~real], j[~real], lines[~real], values[~real]
     summed = _margins(matrix, matrix.values, i, j)
     terms = _margins(matrix, np.ones(len(matrix.values)), i, j)
-    for k in np.flatnonzero(~agrees(printed, summed, terms, rounding_unit(values))):
+    for k in np.flatnonzero(
+        ~agrees(printed, summed, terms, rounding_unit(values)) & (printed != 0)
+    ):
         reading.wrong_totals.append(
             f"{grid.place(lines[k], column)}: the total is printed as "
             f"{amount(printed[k], 9)}, but its cells add to {amount(summed[k], 9)}."
@@ -163,6 +172,14 @@ def _margins(matrix: Matrix, values: Floats, i: Ints, j: Ints) -> Floats:
         for side in (matrix.i, matrix.j)
     )
     return np.where(i >= 0, by_row[i], by_column[j])
+
+
+def _one_sided(matrix: Matrix) -> list[str]:
+    """Any table can be written in long form, and would pass for a SAM."""
+    receives, pays = (np.isin(np.arange(len(matrix.rows)), side) for side in (matrix.i, matrix.j))
+    lone = np.array(matrix.rows, object)[receives != pays]
+    note = f"{listing(lone)} only receive or only pay, so this may be no SAM. {IO_ADVICE}"
+    return [note] if len(lone) >= max(2, len(matrix.rows) / 4) else []
 
 
 def _near_twins(accounts: list[str]) -> list[str]:

@@ -1,0 +1,87 @@
+"""Reads JSON-stat, whose figures come with their labels."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sam_dagster.files.formats.grid import ReadOptions
+from sam_dagster.files.formats.text import decode
+from sam_dagster.model.errors import InputError
+from sam_dagster.model.table import Label, Table
+
+_NOT_APPLICABLE = ("m", "z", "-")
+"""The statuses of an empty cell that cannot have a figure, in the SDMX code list and beside it."""
+
+
+def is_json(content: bytes, name: str) -> bool:
+    return name.lower().endswith(".json") or content.lstrip(b"\xef\xbb\xbf \r\n\t")[:1] == b"{"
+
+
+def read_json_stat(content: bytes, name: str, options: ReadOptions) -> Table:
+    try:
+        return _dataset(json.loads(decode(content, options.encoding, name)[0]), name)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{name}, line {error.lineno}: {error.msg}. Download it again.") from None
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError, RecursionError) as error:
+        raise InputError(
+            f"{name}: this is not a JSON-stat dataset ({error}). It needs id, size, dimension "
+            "and numbers under value."
+        ) from None
+
+
+def _by_place(given: Any) -> Iterator[tuple[int, Any]]:
+    pairs = given.items() if isinstance(given, dict) else enumerate(given)
+    return ((int(place), value) for place, value in pairs)
+
+
+def _dataset(document: dict[str, Any], name: str) -> Table:
+    if "dimension" not in document and len(document) == 1:
+        document = next(iter(document.values()))  # Version 1 wraps the dataset.
+    dimensions = document["dimension"]
+    keys, sizes = (document.get(part) or dimensions[part] for part in ("id", "size"))
+    labels, about = [], []
+    for key in keys:
+        category = dimensions[key]["category"]
+        index = category.get("index") or list(category["label"])
+        labels.append(
+            tuple(sorted(index, key=index.__getitem__) if isinstance(index, dict) else index)
+        )
+        names = category.get("label", {})
+        about.append({code: Label(str(name)) for code, name in names.items() if name != code})
+    if list(map(len, labels)) != list(sizes):
+        raise ValueError("its sizes disagree with its categories")
+    given, count = document["value"], math.prod(sizes)
+    if isinstance(given, list) and len(given) != count:
+        raise ValueError(f"it has {len(given):,} values for {count:,} cells, and may be cut short")
+    cells = {place: float(value) for place, value in _by_place(given) if value is not None}
+    if not np.isfinite(list(cells.values())).all():
+        raise ValueError("a value is not a number")
+    status = document.get("status") or {}
+    if isinstance(status, str) or (isinstance(status, list) and len(status) == 1):
+        empty = (place for place, value in _by_place(given) if value is None)
+        status = dict.fromkeys(empty, status if isinstance(status, str) else status[0])
+    for at, flag in _by_place(status):
+        if at not in cells and flag and flag.lower() not in _NOT_APPLICABLE:
+            cells[at] = np.nan
+    codes = np.column_stack(np.unravel_index(np.array(list(cells), int), sizes))
+    values = np.array(list(cells.values()))
+    varying = [k for k, size in enumerate(sizes) if size > 1]
+
+    def place(record: int) -> str:
+        return f"{name}, at {' '.join(f'{keys[k]}={labels[k][codes[record, k]]}' for k in varying)}"
+
+    constant = tuple(key for key, size in zip(keys, sizes, strict=True) if size == 1)
+    return Table(
+        name,
+        tuple(keys),
+        tuple(labels),
+        codes,
+        values,
+        np.arange(len(values)),
+        place,
+        constant,
+        about=tuple(about),
+    )
