@@ -57,7 +57,9 @@ def _warnings(records: dict[str, Record]) -> list[str]:
         (name, Outcome(**check)) for name, record in records.items() for check in record.checks
     )
     return [
-        f"{name}, {outcome.message(most=3)}" for name, outcome in outcomes if not outcome.passed
+        f"{name}, {outcome.message(most=10 if outcome.name == 'sources_are_read' else 3)}"
+        for name, outcome in outcomes
+        if not outcome.passed
     ]
 
 
@@ -123,9 +125,12 @@ def _build_one(folder: Path, force: bool) -> Build:
         if not isinstance(errors[0], ChangedDuringBuild):
             break
         logger.info("An input changed during the build, which goes on from there.")
-    if earlier := _warnings(_current_records(project)):
-        raise joined(errors, "\nThese checks warned on the way, and may show the cause:", *earlier)
-    raise joined(errors)
+    records, hints = _current_records(project), []
+    if "proto_sam" in records and (gaps := records["proto_sam"].facts["largest gaps"]):
+        hints.append(f"\nThe largest gaps before balancing (receipts less outlays): {gaps}.")
+    if earlier := _warnings(records):
+        hints += ["\nThese checks warned on the way, and may show the cause:", *earlier]
+    raise joined(errors, *hints)
 
 
 def _make_stale(project: Project, force: bool) -> tuple[list[str], list[SamError]]:

@@ -64,7 +64,7 @@ class Runner:
             from sam_dagster.quality.validation import run_checks
 
             with located("sam.yaml"):
-                outcomes = run_checks(step.checks, gathered(output.findings))
+                outcomes = run_checks(step.checks, gathered(output.findings), output.table)
         if any(outcome.blocks and not outcome.passed for outcome in outcomes):
             raise CheckFailure(outcomes)
         if name == EXPORTS:

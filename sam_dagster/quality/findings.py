@@ -18,6 +18,8 @@ MEASURES = (
     "value",
     "figures",
     "fault",
+    "unread",
+    "blank",
     "odd",
     "gap",
     "miss",
@@ -72,6 +74,16 @@ def odd_cells(matrix: Matrix, accounts: Accounts) -> pd.DataFrame:
 def gaps(sam: Matrix) -> pd.DataFrame:
     order = np.argsort(-sam.relative_gaps, kind="stable")
     return measured([sam.rows[k] for k in order], gap=sam.relative_gaps[order])
+
+
+def largest_gaps(sam: Matrix) -> str:
+    """The accounts that are furthest out, in words."""
+    order = [
+        k for k in np.argsort(-np.abs(sam.gaps), kind="stable")[:5] if sam.relative_gaps[k] > 1e-9
+    ]
+    return ", ".join(
+        f"{sam.rows[k]} {'+' * bool(sam.gaps[k] > 0)}{amount(sam.gaps[k], 4)}" for k in order
+    )
 
 
 def movement(prior: Matrix, balanced: Matrix) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Runs checks on a table of findings, through Great Expectations."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -30,12 +30,19 @@ def _batches() -> tuple[Any, Any]:
     return great_expectations, asset.add_batch_definition_whole_dataframe("whole")
 
 
-def run_checks(checks: Sequence[Check], findings: pd.DataFrame) -> list[Outcome]:
-    """`findings` has a `subject` on each line, and the measures that apply to it."""
+def run_checks(
+    checks: Sequence[Check], findings: pd.DataFrame, table: Callable[[], pd.DataFrame] | None = None
+) -> list[Outcome]:
+    """`findings` has a `subject` on each line, and the measures that apply to it.
+
+    A user's own check looks at the asset's `table`, where it has one with the check's column.
+    """
     outcomes = _validate([check for check in checks if not check.own], findings)
-    for check in checks:
-        if check.own:
-            outcomes |= _validate([check], _lines_for(check, findings))
+    own = [check for check in checks if check.own]
+    cells = table().reset_index(drop=True) if table and own else pd.DataFrame()
+    for check in own:
+        in_table = check.kwargs.get("column", "value") in cells and len(cells) > 0
+        outcomes |= _validate([check], cells if in_table else _lines_for(check, findings))
     return [outcomes[check.name] for check in checks]
 
 
@@ -91,14 +98,16 @@ def _outcome(check: Check, result: Any, findings: pd.DataFrame) -> Outcome:
     offenders = []
     for line in details.get("partial_unexpected_index_list") or []:
         value = findings.at[line, column] if column else ""
-        shown = amount(value, 4) if isinstance(value, float) else value
+        shown = (
+            "blank" if pd.isna(value) else amount(value, 4) if isinstance(value, float) else value
+        )
         offenders.append(
             f"{findings.at[line, 'subject']}"
             + (f": {shown}" if value != "" and value is not True else "")
         )
     if not result.success and not offenders and "observed_value" in details:
         offenders = [f"found: {details['observed_value']}"]
-    tested = int(findings[column].notna().sum()) if column else len(findings)
+    tested = int(findings[column].notna().sum()) if column and not check.own else len(findings)
     failures = int(details.get("unexpected_count") or len(offenders))
     return Outcome(
         check.name,

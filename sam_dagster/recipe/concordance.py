@@ -10,10 +10,12 @@ from sam_dagster.files.formats.grid import ReadOptions
 from sam_dagster.files.formats.text import read_bytes
 from sam_dagster.files.layouts.records import Body, open_table
 from sam_dagster.model.accounts import Accounts, heading_key
-from sam_dagster.model.errors import InputError, located, suggestion
-from sam_dagster.model.table import Table
+from sam_dagster.model.errors import InputError, listing, located, suggestion
+from sam_dagster.model.table import Label, Table, with_item
 from sam_dagster.recipe.loading import Files
 from sam_dagster.recipe.schema import Concordance
+
+_MOST_FAULTS = 20
 
 
 def through(table: Table, spec: Concordance, files: Files, notes: list[str]) -> Table:
@@ -27,7 +29,8 @@ def through(table: Table, spec: Concordance, files: Files, notes: list[str]) -> 
     links, heading = _read_links(body, spec.old, spec.to, spec.weight)
     with located(spec.place):
         keys = [table.key(spec.key)] if spec.key else _keys_for(table, heading, set(links["old"]))
-    unused = set(links["old"]).difference(*(table.labels[k] for k in keys))
+    old = links["old"].unique().tolist()
+    unused = set(np.array(old, object)[np.all([table.match(k, old) < 0 for k in keys], axis=0)])
     if len(unused) == links["old"].nunique():
         raise InputError(
             f"{name}: its column '{heading}' has none of the labels of {table.origin}. Name the "
@@ -38,7 +41,7 @@ def through(table: Table, spec: Concordance, files: Files, notes: list[str]) -> 
             f"{name} maps {len(unused)} label(s) that the table lacks, such as '{min(unused)}'."
         )
     for k in keys:
-        table = _mapped(table, k, links, name)
+        table = mapped(table, k, links, None if spec.others == "keep" else name)
     return table
 
 
@@ -95,30 +98,115 @@ def _read_links(
         | (total == 0),
     }
     for fault, lines in faults.items():
-        for link in links[lines].head(1).itertuples():
-            raise InputError(f"{body.grid.place(link.line)}: '{link.old}' {fault}.")
+        if lines.any():
+            wrong = links[lines].drop_duplicates("old").head(_MOST_FAULTS).itertuples()
+            raise InputError(
+                "\n".join(f"{body.grid.place(link.line)}: '{link.old}' {fault}." for link in wrong)
+            )
     return links.assign(share=links["share"] / total), body.headings[columns[0]]
 
 
-def _keys_for(table: Table, heading: str, mapped: set[str]) -> list[int]:
+def _keys_for(table: Table, heading: str, old: set[str]) -> list[int]:
     """The key of the same name; else every key that is mostly mapped; else the best fit."""
-    fit = [len(mapped.intersection(labels)) / max(len(labels), 1) for labels in table.labels]
+    fit = [
+        (table.match(k, list(old)) >= 0).sum() / max((~table.totals(k)).sum(), 1)
+        for k in range(len(table.keys))
+    ]
     named = [k for k, key in enumerate(table.keys) if heading_key(key) == heading_key(heading)]
     return sorted({*named, *(k for k, share in enumerate(fit) if share > 0.5)}) or [
         int(np.argmax(fit))
     ]
 
 
-def _mapped(table: Table, k: int, links: pd.DataFrame, name: str) -> Table:
-    records = pd.DataFrame({"old": np.array(table.labels[k], object)[table.codes[:, k]]})
-    joined = records.rename_axis("record").reset_index().merge(links, how="left", on="old")
-    for lost in joined[joined["new"].isna()].head(1).itertuples():
-        raise InputError(
-            f"{table.place(table.ids[lost.record])}: the label '{lost.old}' is not mapped in "
-            f"{name}.{suggestion(lost.old, links['old'])} Add it there, or list it under 'drop'."
-        )
-    labels = list(table.labels)
-    labels[k] = tuple(links["new"][links["old"].isin(labels[k])].unique())
+def mapped(table: Table, k: int, links: pd.DataFrame, complete_in: str | None) -> Table:
+    """`links` has old, new and share. Other labels pass through, unless the file `complete_in`
+    should have listed them.
+    """
+    labels = np.array([*table.labels[k], None], object)
+    spellings = set(links["old"])
+    links = links.assign(old=labels[table.match(k, links["old"].tolist())]).dropna(subset="old")
+    listed = set(links["old"])
+    # A total would count twice beside its own parts.
+    pairs = set(zip(links["old"], links["new"], strict=True))
+    links = links[
+        [
+            not (
+                table.known(k, old).parts
+                and any((leaf, new) in pairs for leaf in table.leaves(k, old))
+            )
+            for old, new in zip(links["old"], links["new"], strict=True)
+        ]
+    ]
+    rest = [label for label in table.labels[k] if label not in listed]
+    if complete_in:
+        _refuse_unmapped(table, k, complete_in, listed, spellings)
+        rest = [
+            label
+            for label in rest
+            if table.known(k, label).total and label not in set(links["new"])
+        ]
+    links = pd.concat([links, pd.DataFrame({"old": rest, "new": rest, "share": 1.0})])
+    records = pd.DataFrame({"old": labels[table.codes[:, k]]}, dtype=object)
+    joined = (
+        records.rename_axis("record").reset_index().merge(links.astype({"old": object}), on="old")
+    )
+    new = tuple(links["new"].unique())
+    about = _about(table, k, links.groupby("new", sort=False)["old"].agg(list).to_dict())
     table = table.where(joined["record"].to_numpy())
-    table.codes[:, k] = pd.Index(labels[k]).get_indexer(joined["new"])
-    return replace(table, labels=tuple(labels), values=table.values * joined["share"].to_numpy())
+    table.codes[:, k] = pd.Index(new).get_indexer(joined["new"])
+    return replace(
+        table,
+        labels=with_item(table.labels, k, new),
+        values=table.values * joined["share"].to_numpy(float),
+        about=with_item(table.about, k, about),
+    )
+
+
+def _about(table: Table, k: int, members: dict[str, list[str]]) -> dict[str, Label]:
+    """A label that only passes through keeps its name, and a total stays one."""
+    becomes: dict[str, list[str]] = {}
+    for new, olds in members.items():
+        for old in olds:
+            becomes.setdefault(old, []).append(new)
+    about = {}
+    for new, olds in members.items():
+        known = [table.known(k, old) for old in olds]
+        own = known[0] if olds == [new] else Label()
+        if all(old.total for old in known):
+            leaves = {leaf for old in olds for leaf in table.leaves(k, old)} - set(olds)
+            parts = sorted({part for leaf in leaves for part in becomes.get(leaf, ())} - {new})
+            own = replace(own, total=known[0].total, parts=tuple(parts))
+        if own != Label():
+            about[new] = own
+    return about
+
+
+def _refuse_unmapped(
+    table: Table, k: int, name: str, listed: set[str], spellings: set[str]
+) -> None:
+    figures = table.where((table.values != 0) & ~table.totals(k)[table.codes[:, k]])
+    first = dict(zip(figures.codes[::-1, k].tolist(), figures.ids[::-1].tolist(), strict=True))
+    lost = [
+        (label, first[at])
+        for at, label in enumerate(table.labels[k])
+        if at in first and label not in listed
+    ]
+    lines = [
+        f"{table.place(record)}: the label '{label}' is not mapped in "
+        f"{name}.{suggestion(label, spellings - listed)}"
+        for label, record in lost[:_MOST_FAULTS]
+    ]
+    if len(lost) > _MOST_FAULTS:
+        lines.append(f"Nor are: {listing((label for label, _ in lost[_MOST_FAULTS:]), 40)}.")
+    if lines:
+        raise InputError(
+            "\n".join(
+                [
+                    *lines,
+                    (
+                        "Add each there or list it under 'drop'; or say 'others: keep' for the "
+                        "concordance."
+                    ),
+                ]
+            )
+        )

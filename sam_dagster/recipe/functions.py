@@ -63,7 +63,7 @@ def _argument(text: str, scope: Scope, data: Data, cells: Matrix) -> Any:
         block = cells.where(rows[cells.i] & columns[cells.j])
         return block.over(accounts.named(rows), accounts.named(columns)).frame()
     if isinstance(formula, Name) and formula.head in data.tables and not formula.summed:
-        table = data.table(formula, accounts)
+        table = data.table(formula, accounts).detail(accounts.position)
         if table.keys:
             series: pd.Series = table.long().groupby(list(table.keys))["value"].sum()
             return series

@@ -7,10 +7,11 @@ from sam_dagster.recipe.schema import Recipe
 _SHORTHANDS = {
     "Source": "string",
     "Concordance": "string",
+    "Joined": "string",
     "AccountList": "string",
     "Export": "string",
 }
-_ONE_OR_MANY = ("accounts", "through", "constraints", "reliability", "reshape", "exports")
+_ONE_OR_MANY = ("accounts", "through", "constraints", "reliability", "reshape", "exports", "cuts")
 
 
 def recipe_schema() -> dict[str, Any]:

@@ -65,10 +65,15 @@ def compute_items(
         formulas = {
             item: f'{source}."{table.keys[0]}={item}"'
             for item in table.labels[0]
-            if '"' not in item
+            if '"' not in item and not (item in spec.items and table.known(0, item).total)
         }
+        # A withheld item is a fault only where it is read.
+        items = {
+            table.label_of(record, 0): np.nan for record in np.flatnonzero(np.isnan(table.values))
+        }
+        formulas = {item: text for item, text in formulas.items() if item not in items}
     for item, formula in spec.items.items():
-        if item in formulas or item in data.tables:
+        if item in formulas or item in items or item in data.tables:
             raise InputError(
                 f"{place_of(item)}: '{item}' is already an item or a source. Use another name."
             )
@@ -85,6 +90,11 @@ def compute_items(
             items[item] = float(evaluate(formulas[item])[0])
         provenance.add_terms(item, "", evaluate.terms, ([""], [""]), _FIRST)
     return items
+
+
+def blank_items(source: str | None, data: Data) -> list[str]:
+    table = data.tables[source].plain() if source else None
+    return sorted(set(table.labels[0]) - set(table.long().iloc[:, 0])) if table else []
 
 
 def _in_order(needs: Mapping[str, list[str]], what: str, places: Mapping[str, str]) -> list[str]:
@@ -152,9 +162,16 @@ def macro_cells(written: Mapping[str, str], accounts: Accounts) -> list[MacroCel
 
 
 def compute_macro(
-    cells: list[MacroCell], data: Data, accounts: Accounts, provenance: Provenance
+    cells: list[MacroCell],
+    data: Data,
+    accounts: Accounts,
+    provenance: Provenance,
+    blanks: list[str],
 ) -> Matrix:
-    """Work out each cell once what it reads is known. A residual closes its row if it can."""
+    """Work out each cell once what it reads is known. A residual closes its row if it can.
+
+    Cells that are zero because an item is blank are added to `blanks`.
+    """
     values, waiting = np.zeros((len(accounts), len(accounts))), list(cells)
     while waiting:
         ready = (
@@ -180,6 +197,10 @@ def compute_macro(
         with located(place_of(cell.formula)):
             value = evaluate(text)
         values[accounts.position[cell.row], accounts.position[cell.column]] = value[0]
+        if evaluate.blank()[0]:
+            blanks.append(
+                f"{cell.formula} is blank, so the macro cell ({cell.row}, {cell.column}) is zero"
+            )
         provenance.add_entries(cell.rule, [cell.row], [cell.column], value)
         provenance.add_terms(cell.rule, "", evaluate.terms, ([cell.row], [cell.column]), _FIRST)
         waiting.remove(cell)
@@ -206,6 +227,7 @@ def _waits(text: str, cell: MacroCell, waiting: list[MacroCell], accounts: Accou
 def macro_of_table(table: Table, accounts: Accounts, provenance: Provenance) -> Matrix:
     if len(table.keys) != 2:
         raise InputError(f"{table.name} should have macro accounts as its rows and its columns.")
+    table = table.detail(accounts.position)
     for k in (0, 1):
         for record in np.flatnonzero(
             [label not in accounts.position for label in table.long().iloc[:, k]]

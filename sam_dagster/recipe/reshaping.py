@@ -41,7 +41,7 @@ def _apply(
 
 def _shares(table: Table, keys: int) -> dict[str, dict[str, float]]:
     """By counterpart, then by part."""
-    table = table.plain()
+    table = table.plain().detail()
     if len(table.keys) != keys:
         form = (
             "a line for each part"

@@ -9,8 +9,9 @@ import numpy as np
 
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Flags
-from sam_dagster.model.errors import InputError, located
+from sam_dagster.model.errors import InputError, SamError, gathering, joined, located
 from sam_dagster.model.formulas import Cells, Name, parse, references
+from sam_dagster.model.scope import Scope
 from sam_dagster.recipe.schema import ADJUSTMENTS, Recipe, Rule
 
 Rectangle = tuple[Flags, Flags]
@@ -45,6 +46,11 @@ class PlacedRule:
         for role, text in self.formulas.items():
             for reference in references(parse(text)):
                 yield role, reference
+
+    def scope(self, accounts: Accounts) -> Scope:
+        return (Scope.of_diagonal if self.rule.diagonal else Scope.of_block)(
+            accounts, *self.rule.cells
+        )
 
     def touches(self, rectangles: list[Rectangle]) -> bool:
         return any(_overlap(mine, theirs) for mine in self.writes for theirs in rectangles)
@@ -85,7 +91,7 @@ def _residual(rule: Rule, accounts: Accounts) -> tuple[str, str | None]:
 
 
 def _place(block: str, number: int, rule: Rule, accounts: Accounts) -> PlacedRule:
-    roles = ("take", "shares", "total", "rate", "of", *ADJUSTMENTS)
+    roles = ("take", "diagonal", "shares", "total", "rate", "of", *ADJUSTMENTS)
     formulas = {role: text for role in roles if (text := getattr(rule, role))}
     formulas |= {f"input {name}": text for name, text in (rule.inputs or {}).items()}
     per = rule.per
@@ -104,11 +110,13 @@ def _place(block: str, number: int, rule: Rule, accounts: Accounts) -> PlacedRul
 
 def place_rules(recipe: Recipe, accounts: Accounts) -> dict[str, list[PlacedRule]]:
     """Each block's rules in the order to apply them, and the blocks likewise."""
-    rules = []
+    rules, faults = [], list[SamError]()
     for block, written in recipe.blocks.items():
         for number, spec in enumerate(written, 1):
-            with located(spec.place):
+            with gathering(faults), located(spec.place):
                 rules.append(_place(block, number, spec, accounts))
+    if faults:
+        raise joined(faults)
     _refuse_double_writing([rule for rule in rules if not rule.adjusts], accounts)
     for position, rule in enumerate(rules):
         for other_position, other in enumerate(rules):

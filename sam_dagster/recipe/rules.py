@@ -13,7 +13,7 @@ from sam_dagster.model.evaluation import Data, Evaluator
 from sam_dagster.model.formulas import Name, parse
 from sam_dagster.model.matrix import Matrix
 from sam_dagster.model.scope import Scope
-from sam_dagster.recipe.coverage import refuse_unmapped
+from sam_dagster.recipe.coverage import refuse_unmapped, with_sides
 from sam_dagster.recipe.functions import call_function
 from sam_dagster.recipe.loading import Files
 from sam_dagster.recipe.provenance import Provenance
@@ -37,8 +37,11 @@ class BlockBuilder:
     """Starts as the cells of the blocks that this one reads."""
     provenance: Provenance = field(default_factory=Provenance)
     findings: list[pd.DataFrame] = field(default_factory=list)
+    blanks: list[str] = field(default_factory=list)
+    """The totals that were blank, and so gave no cells."""
 
     def build(self, rules: Sequence[PlacedRule], every_rule: Sequence[PlacedRule]) -> None:
+        self.data = with_sides(self.data, every_rule, self.accounts)
         refuse_unmapped(rules, every_rule, self.data, self.accounts)
         for rule in rules:
             with located(rule.rule.place):
@@ -48,7 +51,7 @@ class BlockBuilder:
 class _Application:
     def __init__(self, builder: BlockBuilder, placed: PlacedRule) -> None:
         self.builder, self.placed, self.rule = builder, placed, placed.rule
-        self.scope = Scope.of_block(builder.accounts, *self.rule.cells)
+        self.scope = placed.scope(builder.accounts)
         self.i, self.j = self.scope.accounts_at(0), self.scope.accounts_at(1)
         self.read: list[tuple[str, Evaluator, Ints]] = []
 
@@ -81,7 +84,9 @@ class _Application:
             moved = self.value("move", "amount")
             values = before - moved
         else:
-            values = self.value("take", "amount")
+            values = self.value(form, "amount")
+            if len(self.scope) == 1 and self.read[-1][1].blank()[0] and not self._reads_a_table():
+                self._note_blank(form, [self.scope.label(0)])
         for point in np.flatnonzero(~np.isfinite(values))[:1]:
             raise InputError(
                 f"The rule gives ({self.scope.label(point)}) no finite value. Check its figures."
@@ -95,9 +100,16 @@ class _Application:
     def _given(self, role: str, otherwise: Floats | float) -> Floats:
         """An adjustment from a table leaves alone the cells for which it has no figure."""
         values = self.value(role, "rate")
-        terms = self.read[-1][1].terms.values()
-        blank = [term.values == 0 for term in terms if term.records is not None]
-        return np.where(np.logical_or.reduce(blank), otherwise, values) if blank else values
+        return np.where(self.read[-1][1].blank(anywhere=True), otherwise, values)
+
+    def _reads_a_table(self) -> bool:
+        return any(term.records is not None for term in self.read[-1][1].terms.values())
+
+    def _note_blank(self, role: str, labels: list[str]) -> None:
+        where = f" for {listing(labels)}" if any(labels) else ""
+        self.builder.blanks.append(
+            f"{self.placed.formulas[role]} is blank{where}, so {self.placed.id} gives zero"
+        )
 
     def _write(self, i: Ints, j: Ints, values: Floats) -> None:
         builder, codes = self.builder, self.builder.accounts.column("account")
@@ -155,6 +167,8 @@ class _Application:
         shares = self.value("shares", "shares") if self.rule.shares else np.ones(len(self.scope))
         totals = self.value("total", "target", groups, group)
         whole, size = sums(group, shares, len(groups)), sums(group, np.abs(shares), len(groups))
+        if (blank := self.read[-1][1].blank() & (size > 0)).any():
+            self._note_blank("total", [groups.label(k) for k in np.flatnonzero(blank)])
         negligible = np.abs(totals) <= 1e-12 * np.abs(self.builder.cells.values).max(initial=0.0)
         for k in np.flatnonzero((np.abs(whole) <= 1e-12 * size) & ~negligible)[:1]:
             raise InputError(

@@ -1,6 +1,7 @@
 """What `sam.yaml` may say."""
 
 import re
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -52,6 +53,19 @@ class Concordance(InFile):
     """The column of the new labels. The second unless given."""
     weight: Word | None = None
     """The column of weights. The one headed `weight` unless given."""
+    others: Literal["refuse", "keep"] = "refuse"
+    """With `keep`, labels that it does not list pass through as they are."""
+
+
+class Joined(InFile):
+    """A survey's file of households, whose columns its records may then use."""
+
+    file: Word
+    sheet: Word | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: Word | None = None
+    household: Word | None = None
+    """Its column that identifies the household, if that has another heading here."""
 
 
 class Survey(Spec):
@@ -69,6 +83,19 @@ class Survey(Spec):
     """The column of household members. With it, people are ranked by amount per person."""
     within: Words = Field(default=[])
     """Columns within whose values the quantiles are formed. National unless given."""
+    cuts: Annotated[list[Share], BeforeValidator(listed)] = Field(default=[])
+    """In place of `quantiles`, the shares at which groups end: [40%, 90%] makes three."""
+    join: Joined | None = None
+    where: dict[Word, Words] = Field(default={})
+    """By column, the values that a record must have to count. * and ? are wildcards."""
+
+    @model_validator(mode="after")
+    def _check_cuts(self) -> Self:
+        if self.cuts and "quantiles" in self.model_fields_set:
+            raise ValueError("give cuts or quantiles, not both")
+        if not all(low < high for low, high in pairwise([0, *self.cuts, 1])):
+            raise ValueError("cuts rise from above 0 to below 100%, as in [40%, 90%]")
+        return self
 
 
 class Source(InFile):
@@ -86,10 +113,30 @@ class Source(InFile):
     decimal: Literal["point", "comma"] | None = None
     encoding: Word | None = None
     payer: Word | None = None
+    headings: Words = Field(default=[])
+    """The number of the row that holds the columns' labels, or several to join."""
+    labels: Words = Field(default=[])
+    """The letter of the column that holds the rows' labels, or several to join."""
+    names: Words = Field(default=[])
+    """The column (by letter) and the row (by number) that hold the labels' names; or `none`."""
+    skip: Words = Field(default=[])
+    """Rows (by number) and columns (by letter) to pass over."""
+    totals: Words = Field(default=[])
+    """The rows and columns that are totals; or `none`. Found from the figures unless given."""
+    split: bool | None = None
+    """Whether a label is a code and a name in one cell."""
+    sides: Block | None = None
+    """The accounts that the rows list, and those that the columns list."""
+    repeats: Literal["add", "apart"] | None = None
+    """What to do with lines that have the same label."""
+    withheld: Literal["zero"] | None = None
+    """Counts withheld figures as zero. Otherwise a rule that reads one fails."""
     keys: Words = Field(default=[])
     """The columns of labels. The first unless given."""
     values: Words = Field(default=[])
-    """The columns of figures. All others that hold numbers unless given."""
+    """The columns of figures: by heading, letter, span or wildcard. All others that hold numbers
+    unless given.
+    """
     survey: Survey | None = None
     select: Words = Field(default=[])
     """Keeps the figures that have these labels."""
@@ -104,6 +151,8 @@ class Source(InFile):
     fill_over: Word | None = None
     """Where `times` has no figure, takes the weighted mean over this key."""
     through: Annotated[list[Concordance], BeforeValidator(listed)] = Field(default=[])
+    rename: dict[Word, Word] = Field(default={})
+    """New labels for some lines, which add up if they get the same; or `drop`."""
     sum_over: Words = Field(default=[])
     """Keys to add up over."""
     scale: Share = 1.0
@@ -150,6 +199,7 @@ class NationalAccounts(Spec):
 
 _COMPANIONS = {
     "take": (),
+    "diagonal": (),
     "shares": ("total",),
     "rate": ("of",),
     "residual": (),
@@ -170,6 +220,8 @@ class Rule(Spec):
     note: Word = ""
     take: FormulaText | None = None
     """Copies figures into the cells."""
+    diagonal: FormulaText | None = None
+    """Copies figures into the cells whose row and column have the same code."""
     shares: FormulaText | None = None
     """Spreads `total`, or a residual, in these proportions."""
     total: FormulaText | None = None
@@ -303,6 +355,8 @@ class Recipe(Spec):
     macro: dict[Word, Word] | Word | None = None
     """`Row, Column: formula` for each macro cell, or a source that holds the macro SAM."""
     blocks: dict[Identifier, Annotated[list[Rule], BeforeValidator(listed)]] = Field(default={})
+    unread: Literal["warn", "block"] = "warn"
+    """What a row or column that no rule reads does to the build."""
     balance: Stages = Stages()
     reshape: Annotated[list[Reshaping], BeforeValidator(listed)] = Field(default=[])
     checks: dict[Word, list[dict[Word, Any]] | Word] = Field(default={})

@@ -1,23 +1,21 @@
 """From a source's file to its table: selected, trimmed, multiplied and mapped."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from fnmatch import fnmatchcase
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from sam_dagster.files.formats.grid import ReadOptions
-from sam_dagster.files.layouts.figures import Figures, read_figures
-from sam_dagster.files.layouts.records import read_accounts
-from sam_dagster.model.accounts import Accounts
-from sam_dagster.model.errors import InputError, located, suggestion
-from sam_dagster.model.schema import Text, place_of
+from sam_dagster.files.layouts.figures import Figures, figures_of_sam, read_figures
+from sam_dagster.model.errors import InputError, counted, listing, located, suggestion
+from sam_dagster.model.schema import Text
 from sam_dagster.model.table import Table
-from sam_dagster.recipe.concordance import through
+from sam_dagster.recipe.concordance import mapped, through
 from sam_dagster.recipe.loading import Files
-from sam_dagster.recipe.schema import AccountList, Source
+from sam_dagster.recipe.picking import renamed, trimmed_with_copies
+from sam_dagster.recipe.schema import Source
 from sam_dagster.recipe.survey import read_survey
 
 
@@ -31,19 +29,33 @@ def main_file(source: Source) -> str:
 
 
 def source_paths(source: Source, files: Files) -> list[Path]:
-    return [
-        files.path(written)
-        for written in (main_file(source), *(step.file for step in source.through))
-    ]
+    joined = [source.survey.join] if source.survey and source.survey.join else []
+    others = [part.file for part in source.through] + [part.file for part in joined]
+    return [files.path(written) for written in (main_file(source), *others)]
+
+
+def read_options(source: Source) -> ReadOptions:
+    shared = {own.name for own in fields(ReadOptions)} & set(Source.model_fields)
+    return ReadOptions(**{key: getattr(source, key) for key in shared})
 
 
 def load_source(name: str, source: Source, files: Files, others: Mapping[str, Table]) -> Figures:
-    figures = _read(source, files)
+    return after_steps(name, source, read_source(source, files), files, others)
+
+
+def after_steps(
+    name: str, source: Source, figures: Figures, files: Files, others: Mapping[str, Table]
+) -> Figures:
+    figures = replace(figures, notes=[*figures.notes])
     with located(source.place):
         table = replace(figures.table, name=name, origin=figures.table.name)
+        table = _with_sides(table, source.sides)
         for label in source.select:
             table = table.slice(label)
-        table = _with_copies(_trimmed(table, source.keep, source.drop), source.like)
+        table = trimmed_with_copies(table, source)
+        figures.notes += _totals_not_named(table, source)
+    table = _settled(figures.checked(table, repeats=bool(source.repeats)), source, figures.notes)
+    with located(source.place):
         if source.times:
             if source.times not in others:
                 raise InputError(
@@ -53,10 +65,46 @@ def load_source(name: str, source: Source, files: Files, others: Mapping[str, Ta
     for concordance in source.through:
         table = through(table, concordance, files, figures.notes)
     with located(source.place):
+        table = renamed(table, source.rename)
         for key in source.sum_over:
-            table = table.without_key(table.key(key))
+            k = table.key(key)
+            table = table.with_labels(k, ~table.totals(k)).without_key(k)
     figures.table = replace(table, values=table.values * source.scale)
     return figures
+
+
+def _with_sides(table: Table, sides: tuple[str, str] | None) -> Table:
+    if sides and len(table.keys) != 2:
+        raise InputError(
+            f"'sides' is for rows and columns, but the keys are {listing(table.keys)}."
+        )
+    return replace(table, lists=tuple(map(str, sides))) if sides else table
+
+
+def _totals_not_named(table: Table, source: Source) -> list[str]:
+    """With a stated layout or `totals`, the user has seen what is set aside."""
+    return [] if source.totals or source.headings or source.labels else table.unnamed_totals()
+
+
+def _settled(table: Table, source: Source, notes: list[str]) -> Table:
+    """What the source says of withheld figures and of repeated labels."""
+    withheld = np.isnan(table.values)
+    if source.withheld and withheld.any():
+        first = table.place(table.ids[np.argmax(withheld)])
+        notes.append(
+            f"{counted(int(withheld.sum()), 'withheld figure')} count as zero, from {first} on."
+        )
+        table = replace(table, values=np.nan_to_num(table.values))
+    for k, about in enumerate(table.about if source.repeats == "add" else ()):
+        same = {
+            label: known.repeats
+            for label, known in about.items()
+            if known.repeats and not known.total
+        }
+        if same:
+            links = pd.DataFrame({"old": list(same), "new": list(same.values()), "share": 1.0})
+            table = mapped(table, k, links, None)
+    return table
 
 
 def load_sources(sources: Mapping[str, Source], files: Files) -> dict[str, Table]:
@@ -67,75 +115,25 @@ def load_sources(sources: Mapping[str, Source], files: Files) -> dict[str, Table
     return tables
 
 
-def _read(source: Source, files: Files) -> Figures:
+def read_source(source: Source, files: Files) -> Figures:
     content, name = files.open(main_file(source))
-    options = ReadOptions(source.sheet, source.range, source.decimal, source.encoding, source.payer)
+    options = read_options(source)
     if source.survey:
-        return read_survey(content, name, options, source.keys, source.values, source.survey)
+        return read_survey(content, name, options, source, files)
     if source.layout == "table" and not source.project:
-        return read_figures(content, name, options, source.keys, source.values)
+        return read_figures(content, name, options)
     from sam_dagster.files.layouts.matrices import find_matrix
 
     reading = find_matrix(content, name, replace(options, value=next(iter(source.values), None)))
-    matrix = reading.matrix
-    table = Table(
-        name,
-        ("row", "column"),
-        (matrix.rows, matrix.columns),
-        np.column_stack([matrix.i, matrix.j]),
-        matrix.values,
-        np.arange(len(matrix.values)),
-        lambda record: reading.place(matrix.i[record], matrix.j[record]),
-    )
-    return Figures(table, reading.notes, reading.wrong_totals)
-
-
-def matches(label: str, patterns: Iterable[str]) -> bool:
-    return any(label == pattern or fnmatchcase(label, pattern) for pattern in patterns)
-
-
-def _trimmed(table: Table, keep: Mapping[str, list[str]], drop: list[str]) -> Table:
-    wanted = {table.key(key): patterns for key, patterns in keep.items()}
-    for k, key in enumerate(table.keys if keep or drop else ()):
-        unwanted = (
-            [] if key in table.optional else [pattern.removeprefix(f"{key}=") for pattern in drop]
-        )
-        kept = np.array(
-            [
-                matches(label, wanted.get(k, "*")) and not matches(label, unwanted)
-                for label in table.labels[k]
-            ],
-            bool,
-        )
-        table = table.where(kept[table.codes[:, k]])
-        codes, labels = table.codes.copy(), list(table.labels)
-        codes[:, k] = (np.cumsum(kept) - 1)[codes[:, k]]
-        labels[k] = tuple(np.array(labels[k], object)[kept])
-        table = replace(table, codes=codes, labels=tuple(labels))
-    return table
-
-
-def _with_copies(table: Table, like: Mapping[str, str]) -> Table:
-    for new, old in like.items():
-        holders = [k for k, labels in enumerate(table.labels) if old in labels]
-        if not holders:
-            raise InputError(f"'like' names '{old}', which {table.name} does not have.")
-        for k in holders:
-            if new in table.labels[k]:
-                raise InputError(
-                    f"'like' would give figures to '{new}', which has its own. Drop those first."
-                )
-            copies = np.flatnonzero(table.codes[:, k] == table.labels[k].index(old))
-            count, labels = len(table.values), list(table.labels)
-            table = table.where(np.concatenate([np.arange(count), copies]))
-            table.codes[count:, k] = len(labels[k])
-            labels[k] = (*labels[k], new)
-            table = replace(table, labels=tuple(labels))
-    return table
+    # Our own SAM files write 0 for an empty cell.
+    return figures_of_sam(reading, name, with_zeros=not source.project)
 
 
 def _product(table: Table, other: Table, fill_over: str | None) -> Table:
-    table, other = table.plain(), other.plain()
+    table, other = table.plain().detail(), other.plain()
+    other = other.where(~other.in_totals())
+    # Printed tables show 0 where they have no rate, which is what `fill_over` is for.
+    other = other.where(~np.isnan(other.values) & ((other.values != 0) | (not fill_over)))
     if lacking := [key for key in other.keys if key not in table.keys]:
         raise InputError(
             f"{other.name} has the key '{lacking[0]}', which "
@@ -172,36 +170,3 @@ def _product(table: Table, other: Table, fill_over: str | None) -> Table:
         return f"{table.place(table.ids[record])} × {partner}"
 
     return replace(table, values=(own * factor).to_numpy(), ids=np.arange(len(own)), place=place)
-
-
-def load_accounts(
-    lists: list[AccountList], sources: Mapping[str, Source], files: Files
-) -> Accounts:
-    parts, tables = [], dict[str, Table]()
-    for listed in lists:
-        if listed.file:
-            content, name = files.open(listed.file)
-            parts.append(read_accounts(content, name, listed.sheet, listed.encoding).table)
-            continue
-        name, key = str(listed.source), str(listed.key)
-        if name not in sources:
-            raise InputError(
-                f"{place_of(listed.source)}: there is no source "
-                f"'{name}'.{suggestion(name, sources)}"
-            )
-        if name not in tables:
-            tables[name] = load_source(name, sources[name], files, {}).table
-        with located(listed.place):
-            labels = tables[name].labels[tables[name].key(key)]
-            codes = [
-                code
-                for code in labels
-                if matches(code, listed.only) and not matches(code, listed.excepted)
-            ]
-            shared = {"kind": listed.kind, "macro_account": listed.macro_account}
-            frame = pd.DataFrame(
-                {"account": [listed.prefix + code for code in codes], **shared, "code": codes}
-            )
-            parts.append(Accounts(frame).table)
-    with located(lists[-1].place):
-        return Accounts(pd.concat(parts))

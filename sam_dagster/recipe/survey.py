@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,34 +11,43 @@ import pandas as pd
 from sam_dagster.files.formats.grid import ReadOptions
 from sam_dagster.files.layouts.figures import Figures
 from sam_dagster.files.layouts.records import Body, open_table
-from sam_dagster.model.arrays import Floats, Ints, sums
-from sam_dagster.model.errors import InputError
+from sam_dagster.model.arrays import Flags, Floats, Ints, sums
+from sam_dagster.model.errors import InputError, listing
 from sam_dagster.model.table import Table
-from sam_dagster.recipe.schema import Survey
+from sam_dagster.recipe.loading import Files
+from sam_dagster.recipe.picking import matches
+from sam_dagster.recipe.schema import Source, Survey
 
 _FIELD = re.compile(r"\{([^{}]+)\}")
 
 
 def read_survey(
-    content: bytes,
-    name: str,
-    options: ReadOptions,
-    keys: Sequence[str],
-    values: Sequence[str],
-    survey: Survey,
+    content: bytes, name: str, options: ReadOptions, source: Source, files: Files
 ) -> Figures:
     """Weighted totals by item and `group`.
 
     A record is a purchase, with its item under `keys`; or a household, with a column of `values`
     for each item.
     """
-    if not values:
+    survey, keys = source.survey, source.keys
+    assert survey is not None
+    if not source.values:
         raise InputError(f"{survey.place}: list under 'values' the survey's columns of amounts.")
-    body = open_table(content, name, options, [survey.household, survey.weight])
-    households = _Households(body, survey.household)
-    amounts = body.grid.dense(body.rows, np.array([body.column(value) for value in values]))
+    body = open_table(content, name, options, [survey.household, *keys])
+    values = _amount_columns(body, source.values)
+    joined = _joined_file(survey, files)
+    households, notes = _Households(body, survey.household, joined), [*body.grid.notes]
+    if not (counted := _counted(households, source)).all():
+        if not counted.any():
+            raise InputError(f"{survey.place}: no record of {name} is left after the filters.")
+        body = replace(body, rows=body.rows[counted])
+        households = _Households(body, survey.household, joined)
+    amounts = _amounts(body, values, zero=bool(source.withheld))
+    ranked = [len(values) == 1 or not matches(value, source.drop) for value in values]
+    if "{quantile}" in survey.group and not survey.rank_by and not (counted.all() and all(ranked)):
+        notes.append("Households are ranked by what is left after select, keep, drop and where.")
     weight = households.figure(survey.weight)
-    group, groups = _groups(households, survey, weight, amounts.sum(axis=1))
+    group, groups = _groups(households, survey, weight, amounts[:, ranked].sum(axis=1))
     numbers, labels = (
         zip(*(_filled_labels(body, key) for key in keys), strict=True) if keys else ((), ())
     )
@@ -59,21 +70,124 @@ def read_survey(
         lambda record: f"{name}, {counts[record]:,} records of {groups[in_group[record]]}",
         ("column",) if len(values) == 1 else (),
     )
-    return Figures(table, [*body.grid.notes])
+    return Figures(table, notes)
+
+
+def _amount_columns(body: Body, wanted: Sequence[str]) -> list[str]:
+    """Each as it is written; or with wildcards, the headings that match."""
+    found = []
+    for text in wanted:
+        like = [heading for heading in body.headings.values() if matches(heading, [text])]
+        found += like if like and body.find(text) is None else [text]
+    return found
+
+
+def _amounts(body: Body, headings: list[str], zero: bool) -> Floats:
+    grid, columns = body.grid, np.array([body.column(heading) for heading in headings])
+    withheld = grid.readings.is_withheld[grid.codes[np.ix_(body.rows, columns)]]
+    if withheld.any():
+        row, column = np.argwhere(withheld)[0]
+        if not zero:
+            raise InputError(
+                f"{grid.place(body.rows[row], columns[column])}: this amount is withheld or "
+                f"missing, as are {withheld.sum() - 1:,} more. To count them as zero, say "
+                "'withheld: zero' for the source."
+            )
+        codes = grid.codes.copy()
+        codes[np.ix_(body.rows, columns)] *= ~withheld
+        grid = grid.changed(codes=codes)
+    return grid.dense(body.rows, columns)
+
+
+def _counted(households: "_Households", source: Source) -> Flags:
+    """The records that the filters leave. The rest need no label, and do not count in ranking."""
+    assert source.survey is not None
+    body, kept = households.body, np.ones(len(households.body.rows), bool)
+    for heading, patterns in source.survey.where.items():
+        numbers, labels = households.by_record(heading)
+        fits = np.array([matches(label, patterns) for label in labels])
+        if not fits.any():
+            raise InputError(
+                f"{source.survey.place}: no record has {heading} {listing(patterns)}. It has: "
+                f"{listing(labels)}."
+            )
+        kept &= fits[numbers]
+    for key in source.keys if source.select or source.keep or source.drop else ():
+        numbers, labels = body.labels(body.column(key))
+        keep, (select, drop) = (
+            source.keep.get(key, ["*"]),
+            (
+                [text.removeprefix(f"{key}=") for text in own]
+                for own in (source.select, source.drop)
+            ),
+        )
+        chosen = set(select) & set(labels) or set(labels)
+        fits = np.array(
+            [
+                label in source.like.values()
+                or (label in chosen and matches(label, keep) and not matches(label, drop))
+                for label in labels
+            ]
+        )
+        kept &= fits[numbers]
+    return kept
+
+
+def _joined_file(survey: Survey, files: Files) -> tuple[Body, str] | None:
+    if survey.join is None:
+        return None
+    spec, heading = survey.join, survey.join.household or survey.household
+    options = ReadOptions(sheet=spec.sheet, decimal=spec.decimal, encoding=spec.encoding)
+    return open_table(*files.open(spec.file), options, [heading]), heading
 
 
 def _filled_labels(body: Body, heading: str) -> tuple[Ints, tuple[str, ...]]:
     column = body.column(heading)
     for row in body.rows[body.grid.codes[body.rows, column] == 0][:1]:
-        raise InputError(f"{body.grid.place(row, column)}: '{heading}' is missing. Fill it in.")
+        raise InputError(
+            f"{body.grid.place(row, column)}: '{heading}' is missing. To leave such records "
+            "out, list the values that count under 'where'."
+        )
     return body.labels(column)
 
 
 class _Households:
-    def __init__(self, body: Body, heading: str) -> None:
-        self.body = body
+    """A column that the records lack is looked for in the joined file."""
+
+    def __init__(self, body: Body, heading: str, joined: tuple[Body, str] | None = None) -> None:
+        self.body, self.joined = body, joined
         self.of_record, self.names = _filled_labels(body, heading)
         self.first = np.unique(self.of_record, return_index=True)[1]
+
+    @cached_property
+    def _in_joined(self) -> "_Households":
+        """The joined file's line for each of these households, in their order."""
+        assert self.joined is not None
+        body, heading = self.joined
+        own = pd.Index(body.texts(body.column(heading)))
+        if own.has_duplicates:
+            twice = listing(own[own.duplicated()].unique())
+            raise InputError(
+                f"{body.grid.name} has several lines for the households {twice}. It should "
+                "have one each."
+            )
+        found = own.get_indexer(self.names)
+        if (found < 0).any():
+            lacking = listing(np.array(self.names, object)[found < 0])
+            raise InputError(
+                f"{body.grid.name} has no line for these households of {self.body.grid.name}: "
+                f"{lacking}. Check that both files come from the same round."
+            )
+        return _Households(replace(body, rows=body.rows[found]), heading)
+
+    def _is_joined(self, heading: str) -> bool:
+        return self.joined is not None and self.body.find(heading) is None
+
+    def by_record(self, heading: str) -> tuple[Ints, tuple[str, ...]]:
+        if not self._is_joined(heading):
+            return self.body.labels(self.body.column(heading))
+        numbers, labels = self._in_joined.by_record(heading)
+        return numbers[self.of_record], labels
 
     def _each(self, heading: str, by_record: Floats | Ints) -> Floats | Ints:
         own = by_record[self.first]
@@ -86,6 +200,8 @@ class _Households:
         return own
 
     def figure(self, heading: str, may_be_negative: bool = False) -> Floats:
+        if self._is_joined(heading):
+            return self._in_joined.figure(heading, may_be_negative)
         body, column = self.body, self.body.column(heading)
         figures = body.grid.dense(body.rows, np.array([column]))[:, 0]
         wrong = (body.grid.codes[body.rows, column] == 0) | ((figures < 0) & (not may_be_negative))
@@ -96,6 +212,8 @@ class _Households:
         return np.asarray(self._each(heading, figures), float)
 
     def label(self, heading: str) -> pd.Series:
+        if self._is_joined(heading):
+            return self._in_joined.label(heading)
         numbers, labels = _filled_labels(self.body, heading)
         return pd.Series(pd.Categorical.from_codes(self._each(heading, numbers), labels))
 
@@ -147,4 +265,6 @@ def _quantile(households: _Households, survey: Survey, weight: Floats, amounts: 
     within = mass.groupby(level=by)
     middle = ((within.cumsum() - mass / 2) / within.transform("sum")).fillna(0).to_numpy()
     quantile = np.minimum((middle * survey.quantiles).astype(int), survey.quantiles - 1) + 1
+    if survey.cuts:
+        quantile = np.searchsorted(survey.cuts, middle, side="right") + 1
     return np.asarray(quantile[tied.ngroup().to_numpy()])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 from helpers import edit, example, make, write
 
@@ -108,3 +109,105 @@ def test_the_household_split_takes_its_shares_from_a_survey(tmp_path):
     np.testing.assert_allclose(
         proto.loc[weighted.index, weighted.columns], 690 * weighted / weighted.sum().sum()
     )
+
+
+PURCHASES = pd.DataFrame(
+    {"w": 1, "item": ["bread", "salary"] * 2, "value": [10, 100, 20, 15]},
+    pd.Index([1, 1, 2, 2], name="id"),
+)
+HALVES = (
+    "keys: item, values: value, survey: {household: id, weight: w, group: 'h{quantile}', "
+    "quantiles: 2"
+)
+
+
+@pytest.mark.parametrize(
+    "options", ["}, drop: salary", "}, keep: {item: bread}", ", where: {item: b*}}"]
+)
+def test_records_that_are_left_out_do_not_rank(tmp_path, options):
+    assert table(tmp_path, PURCHASES, HALVES + options).loc["bread"].tolist() == [10, 20]
+
+
+@pytest.mark.parametrize(
+    "options",
+    ["keys: [ind, status], select: emp, survey: {", "keys: ind, survey: {where: {status: emp}, "],
+)
+def test_people_with_no_job_need_no_occupation(tmp_path, options):
+    people = pd.DataFrame(
+        {
+            "w": [10, 20, 30],
+            "status": ["emp", "emp", "none"],
+            "ind": ["farm", "mine", None],
+            "occ": ["clerk", "digger", None],
+            "pay": [5, 7, None],
+        }
+    ).rename_axis("id")
+    totals = table(
+        tmp_path, people, f"values: pay, {options}household: id, weight: w, group: '{{occ}}'}}"
+    )
+    assert totals.to_numpy().tolist() == [[50, 0], [0, 140]]
+
+
+def test_unequal_cuts(tmp_path):
+    records = pd.DataFrame({"w": 1, "food": range(1, 11)}).rename_axis("id")
+    options = (
+        "values: food, survey: {household: id, weight: w, group: 'h{quantile}', cuts: [40%, 90%]}"
+    )
+    records["other"] = 0
+    totals = table(tmp_path, records, options.replace("values: food", "values: [food, other]"))
+    assert totals.loc["food"].tolist() == [10, 35, 10]
+
+
+def test_a_join_to_the_household_file(tmp_path):
+    options = (
+        "keys: item, values: value, survey: {household: id, weight: w, group: '{area}', join: "
+        "{file: hh.csv, household: hh}}"
+    )
+    write(tmp_path / "hh.csv", "hh,area,w\n2,urban,3\n9,urban,1\n1,rural,2\n")
+    assert table(tmp_path, PURCHASES.drop(columns="w"), options).loc["bread"].tolist() == [20, 60]
+    write(tmp_path / "hh.csv", "hh,area,w\n2,urban,3\n")
+    with pytest.raises(sd.InputError, match="no line for these households of survey"):
+        table(tmp_path, PURCHASES.drop(columns="w"), options)
+
+
+def stata(frame, path):
+    pyreadstat.write_dta(
+        frame.replace({"value": {999: "a"}}),
+        path,
+        variable_value_labels={"area": {1: "rural", 2: "urban"}},
+        missing_user_values={"value": ["a"]},
+    )
+
+
+def spss(frame, path):
+    pyreadstat.write_sav(
+        frame,
+        path,
+        variable_value_labels={"area": {1: "rural", 2: "urban"}},
+        missing_ranges={"value": [999]},
+    )
+
+
+def stata_by_pandas(frame, path):
+    """Here the code for a missing answer is only a labelled value."""
+    labels = {"area": {1: "rural", 2: "urban"}, "value": {999: "missing"}}
+    frame.to_stata(path, write_index=False, value_labels=labels)
+
+
+@pytest.mark.parametrize(
+    ("name", "save"), [("s.dta", stata), ("s.sav", spss), ("s.dta", stata_by_pandas)]
+)
+def test_stata_and_spss(tmp_path, name, save):
+    save(
+        PURCHASES.reset_index().assign(area=[1, 1, 2, 2], value=[10, 999, 20, 15]), tmp_path / name
+    )
+    survey = "{household: id, weight: w, group: '{area}'}"
+    source = f"file: {name}, keys: item, values: value, survey: {survey}"
+    write(tmp_path / "sam.yaml", f"format: 1\nsources: {{s: {{{source}}}}}\n")
+    with pytest.raises(sd.InputError, match="line 3, cell D3: this amount is withheld"):
+        sd.show(tmp_path, "s")
+    write(tmp_path / "sam.yaml", f"format: 1\nsources: {{s: {{{source}, drop: salary}}}}\n")
+    assert sd.show(tmp_path, "s").cells.to_numpy().tolist() == [
+        ["bread", "rural", 10],
+        ["bread", "urban", 20],
+    ]

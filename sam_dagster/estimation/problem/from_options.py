@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +19,7 @@ from sam_dagster.estimation.problem.problem import (
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Flags, Floats, Ints, ratio
 from sam_dagster.model.economy import passing_through
-from sam_dagster.model.errors import InputError, amount, located, suggestion
+from sam_dagster.model.errors import InputError, amount, listing, located, suggestion
 from sam_dagster.model.evaluation import Data
 from sam_dagster.model.formulas import Cells, Name, parse, references
 from sam_dagster.model.matrix import Matrix
@@ -102,8 +103,8 @@ def _standard_errors(
                     "For percentages write 10%, or multiply by 1%."
                 )
             # A blank in a table of errors says nothing; it does not fix the cell.
-            from_table = any(isinstance(term, Name) for term in evaluate.terms)
-            errors[cells] = np.where(from_table & (values == 0), errors[cells], values)
+            says_nothing = evaluate.blank(anywhere=True) & (values == 0)
+            errors[cells] = np.where(says_nothing, errors[cells], values)
     return errors
 
 
@@ -115,7 +116,7 @@ def _macro_controls(
     if spec.table:
         if spec.table not in data.tables or len(data.tables[spec.table].keys) != 2:
             raise InputError(f"'{spec.table}' is not a source with rows and columns.")
-        macro = data.tables[spec.table].matrix()
+        macro = data.tables[spec.table].detail(names).matrix()
     if macro is None:
         raise InputError(
             "There is no macro SAM to hold the cells to. Name its source with 'table'."
@@ -219,7 +220,7 @@ class _Compiler:
                 self._rows(self.left, np.minimum(receipts, outlays), np.maximum(receipts, outlays))
             ]
         if not (spec.lower or spec.upper):
-            value = self.evaluate(spec.value or "prior", "target")
+            value = self._target(spec.value or "prior")
             if self.over and spec.within and not isinstance(value, LinearSum):
                 width = margin_around(spec.within, value)
                 return [
@@ -228,11 +229,26 @@ class _Compiler:
                 ]
             return [self._compared(value, 0.0, 0.0)]
         lower = self.evaluate(spec.lower, "target") if spec.lower else -endless
-        upper = self.evaluate(spec.upper, "target") if spec.upper else endless
+        upper = self._target(spec.upper) if spec.upper else endless
         if not (self.over or isinstance(lower, LinearSum) or isinstance(upper, LinearSum)):
             return [self._rows(self.left, lower, upper)]
         sides = ((spec.lower, lower, 0.0, np.inf), (spec.upper, upper, -np.inf, 0.0))
         return [self._compared(value, low, high) for given, value, low, high in sides if given]
+
+    def _target(self, text: str) -> Any:
+        """A blank would be a target of zero, and so remove the cells under it."""
+        self.evaluate.terms.clear()
+        value = self.evaluate(text, "target")
+        if not isinstance(value, LinearSum):
+            lost = self.evaluate.blank() & (value == 0) & (np.diff(self.left.weights.indptr) > 0)
+            if lost.any():
+                where = listing(map(self.scope.label, np.flatnonzero(lost)))
+                raise InputError(
+                    f"{text} is blank{f' for {where}' if where else ''}, where the prior has "
+                    "cells. "
+                    "Write 0 to remove them, or leave those accounts out of the constraint."
+                )
+        return value
 
     def _compared(self, value: LinearSum | Floats, low: float, high: float) -> Constraints:
         """low ≤ left − value ≤ high, where left is a sum or a ratio."""

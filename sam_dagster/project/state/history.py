@@ -111,7 +111,11 @@ def _figures(asset: str, before: Inputs, after: Inputs) -> list[dict[str, Any]]:
         return []
     keys = list(tables[0].keys)
     sides = {
-        name: table.long().assign(_all="").groupby(keys or ["_all"])["value"].sum()
+        name: table.where(~table.in_totals())
+        .long()
+        .assign(_all="")
+        .groupby(keys or ["_all"])["value"]
+        .sum()
         for name, table in zip(("before", "after"), tables, strict=True)
     }
     both = pd.DataFrame(sides).fillna(0.0)

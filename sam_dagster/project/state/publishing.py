@@ -12,7 +12,7 @@ from sam_dagster.files.writing.atomic import replace_file, replace_folder
 from sam_dagster.model.errors import DataError, InputError, listing
 from sam_dagster.project.graph import Project
 from sam_dagster.project.state.staleness import Planner, file_digest, versions
-from sam_dagster.project.steps.results import EXPORTS
+from sam_dagster.project.steps.results import ACCOUNTS, EXPORTS
 from sam_dagster.project.steps.setup import OUTPUT_FOLDER
 from sam_dagster.project.store import STATE_FORMAT, Store, digest, encode
 
@@ -43,7 +43,14 @@ def publish(planner: Planner, files: Mapping[str, bytes]) -> dict[str, str]:
     manifest = _manifest(planner, files)
     files = {**files, MANIFEST: encode(manifest)}
     last = _read(project.setup.output / MANIFEST) or {}
-    replace_folder(project.setup.output, files, set(last.get("outputs", ())))
+    superseded, own = set(last.get("outputs", ())), project.setup.output / ACCOUNTS
+    # Earlier releases wrote no accounts, so a file of that name may be the user's.
+    rescued = (
+        {"accounts_own.csv": own.read_bytes()}
+        if last and ACCOUNTS not in superseded and own.is_file()
+        else {}
+    )
+    replace_folder(project.setup.output, files | rescued, superseded)
     _remember(project.store, manifest)
     builds = past_builds(project.store)
     project.store.sweep(

@@ -12,6 +12,12 @@ from sam_dagster.model.formulas import Name, parse
 from sam_dagster.model.matrix import Matrix, matrix_of
 from sam_dagster.project.steps.setup import Setup, suites
 from sam_dagster.project.steps.step import SOURCES, Inputs, Output, Step, matrix_objects
+from sam_dagster.project.steps.unread import (
+    other_readings,
+    reported_by,
+    unread_checks,
+    unread_findings,
+)
 from sam_dagster.quality import findings
 from sam_dagster.recipe.coverage import readings
 from sam_dagster.recipe.functions import function_file
@@ -32,7 +38,7 @@ def block_steps(setup: Setup) -> Iterator[Step]:
         earlier = [other.block for rule in rules for other in rule.needs if other.block != name]
         # Whether a label is left unmapped depends on what other rules take from the same source.
         shared = [
-            [other.rule.cells, other.per, role, str(read)]
+            [other.rule.cells, other.per, other.rule.form, role, str(read)]
             for other in setup.rules
             for source in sources
             for role, read in readings(other, source)
@@ -43,6 +49,7 @@ def block_steps(setup: Setup) -> Iterator[Step]:
         has_shares = any(
             rule.rule.shares and isinstance(parse(rule.rule.shares), Name) for rule in rules
         )
+        reported = reported_by(setup, name)
         notes = [rule.note for rule in setup.recipe.blocks[name] if rule.note]
         yield Step(
             name,
@@ -54,6 +61,7 @@ def block_steps(setup: Setup) -> Iterator[Step]:
             recipe=[
                 [rule.content() for rule in setup.recipe.blocks[name]],
                 shared,
+                [str(read) for source in reported for read in other_readings(setup, source)],
                 [rule.id for rule in rules],
                 _in_recipe_order(setup, earlier),
                 np.flatnonzero(controlled).tolist(),
@@ -68,7 +76,10 @@ def block_steps(setup: Setup) -> Iterator[Step]:
                 has_shares and "shares",
                 any(rule.rule.rate for rule in rules) and "rates",
                 bool(controlled.any()) and "controls",
-            ),
+                ("national_accounts" in reads or any(rule.rule.total for rule in rules))
+                and "blanks",
+            )
+            + unread_checks(setup, reported),
         )
     if setup.blocks:
         yield Step(
@@ -139,6 +150,8 @@ def _block(setup: Setup, name: str, inputs: Inputs) -> Output:
     ).drop(columns="rule")
     made = _latest(entries, setup)
     found = [findings.cells(made), findings.odd_cells(made, accounts), *builder.findings]
+    found.append(findings.faults("blank", builder.blanks))
+    found.append(unread_findings(setup, reported_by(setup, name), data))
     facts: dict[str, float] = {"cells": len(made.values), "total": float(made.values.sum())}
     if data.macro is not None:
         found.append(
@@ -165,5 +178,6 @@ def _proto(setup: Setup, inputs: Inputs) -> Output:
         "cells": len(proto.values),
         "total": float(proto.values.sum()),
         "largest gap": proto.max_gap,
+        "largest gaps": findings.largest_gaps(proto),
     }
     return Output(matrix_objects(proto), facts, found)

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from sam_dagster.model.errors import InputError, located
 from sam_dagster.model.evaluation import Evaluator
 from sam_dagster.model.schema import place_of
 from sam_dagster.model.scope import Scope
+from sam_dagster.model.table import Table
 from sam_dagster.project.steps.setup import Setup, suites
 from sam_dagster.project.steps.step import (
     SOURCES,
@@ -88,23 +90,35 @@ def _source(setup: Setup, name: str, inputs: Inputs) -> Output:
     source = setup.recipe.sources[name]
     others = {source.times: inputs.table(source.times)} if source.times else {}
     figures = load_source(name, source, setup.files, others)
-    if not len(figures.table.values):
-        figures.notes.append("It has no figure that is not zero.")
     objects, table = table_objects(figures.table), figures.table.in_canonical_order()
+    cells = table.long().assign(subject=objects["places.parquet"]["place"])[~table.in_totals()]
+    nonzero = cells[cells["value"].fillna(0) != 0]
+    if not len(nonzero):
+        figures.notes.append("It has no figure that is not zero.")
     facts = {
         "credit": source.credit,
         "file": table.origin,
-        "figures": len(table.values),
-        "total": float(table.values.sum()),
+        "figures": len(nonzero),
+        "total": float(nonzero["value"].sum()),
     }
+    is_wide = figures.sheet is not None and len(figures.sheet.layout.rows.labels) == 1
     return Output(
         objects,
         facts | {"notes": figures.notes},
-        [
-            table.long().assign(subject=objects["places.parquet"]["place"]),
-            findings.faults("fault", figures.wrong_totals),
-        ],
+        [nonzero, findings.faults("fault", figures.wrong_totals)],
+        partial(_with_blanks, table, cells) if is_wide else cells.copy,
     )
+
+
+def _with_blanks(table: Table, cells: pd.DataFrame) -> pd.DataFrame:
+    """A line for every crossing of a row and a column."""
+    labels = [np.array(own, object)[~table.totals(k)] for k, own in enumerate(table.labels)]
+    if not labels:
+        return cells
+    every = pd.MultiIndex.from_product(labels, names=table.keys).to_frame(index=False)
+    blank = table.origin + ", at " + every.astype(str).agg(", ".join, axis=1)
+    whole = every.assign(_blank=blank).merge(cells, how="left", on=list(table.keys))
+    return whole.assign(subject=whole["subject"].fillna(whole["_blank"])).drop(columns="_blank")
 
 
 def _items_step(setup: Setup) -> Step:
@@ -124,10 +138,14 @@ def _items_step(setup: Setup) -> Step:
             with located(place_of(spec.gdp)):
                 items[PUBLISHED_GDP] = float(Evaluator(Scope(setup.accounts), data)(spec.gdp)[0])
         return Output(
-            {"values.json": dict(sorted(items.items())), **_stored(provenance)},
+            {
+                "values.json": dict(sorted(items.items())),
+                "values_blank.json": national.blank_items(source, data),
+                **_stored(provenance),
+            },
             {"items": len(items)},
             [
-                findings.measured(list(items), value=list(items.values())),
+                findings.measured(list(items), value=np.nan_to_num(list(items.values()))),
                 national.identity_gaps(spec, data, setup.accounts),
             ],
         )
@@ -160,15 +178,20 @@ def _macro_step(setup: Setup) -> Step:
     )
 
     def run(inputs: Inputs) -> Output:
-        data, provenance = inputs.data(accounts), Provenance()
+        data, provenance, blanks = inputs.data(accounts), Provenance(), list[str]()
         if isinstance(written, str):
             macro = national.macro_of_table(data.tables[written], accounts, provenance)
         else:
-            macro = national.compute_macro(cells, data, accounts, provenance)
+            macro = national.compute_macro(cells, data, accounts, provenance, blanks)
         return Output(
             matrix_objects(macro) | _stored(provenance),
             {"cells": len(macro.values), "largest gap": macro.max_gap},
-            [findings.cells(macro), findings.gaps(macro), findings.odd_cells(macro, accounts)],
+            [
+                findings.cells(macro),
+                findings.gaps(macro),
+                findings.odd_cells(macro, accounts),
+                findings.faults("blank", blanks),
+            ],
         )
 
     return Step(
@@ -178,5 +201,5 @@ def _macro_step(setup: Setup) -> Step:
         run,
         recipe=written,
         reads=["accounts", *reads],
-        checks=suites("prior", accounts.has_kinds and "signs"),
+        checks=suites("prior", accounts.has_kinds and "signs", bool(cells) and "blanks"),
     )

@@ -12,6 +12,7 @@ from sam_dagster.project.steps.balancing import stages
 from sam_dagster.project.steps.blocks import entries_of
 from sam_dagster.project.steps.setup import Setup
 from sam_dagster.project.steps.step import SOURCES, Inputs, Output, Step
+from sam_dagster.project.steps.unread import reported_by, unread_checks, unread_findings
 from sam_dagster.recipe.national_accounts import macro_cells
 from sam_dagster.recipe.schema import Reshaping
 from sam_dagster.report.lineage import TABLES, Lineage
@@ -31,6 +32,7 @@ def lineage_step(setup: Setup, earlier: Mapping[str, Step]) -> Step:
         partial(_gather, setup, earlier),
         cites=list(earlier),
         files=setup.recipe_files,
+        checks=unread_checks(setup, reported_by(setup, None)),
     )
 
 
@@ -95,6 +97,7 @@ def _gather(setup: Setup, steps: Mapping[str, Step], inputs: Inputs) -> Output:
     return Output(
         {"values.json": _about(setup, steps, inputs, order), **objects},
         {"cells traced": len(cells[0])},
+        [unread_findings(setup, reported_by(setup, None), inputs.data(setup.macro_accounts))],
     )
 
 

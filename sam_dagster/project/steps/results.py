@@ -18,6 +18,7 @@ from sam_dagster.project.steps.setup import Setup
 from sam_dagster.project.steps.step import Inputs, Output, Step
 
 EXPORTS = "exports"
+ACCOUNTS = "accounts.csv"
 _ANALYSES = ("structure", "multipliers", "uncertainty")
 _RESERVED = (
     "macro_sam.csv",
@@ -128,6 +129,8 @@ def _exports(setup: Setup, inputs: Inputs) -> Output:
     macro = inputs.matrix("macro_balance") if recipe.macro else macro_sam(sam, accounts)
     matrices = {"macro_sam.csv": macro, "proto_sam.csv": prior, "sam.csv": sam, "sam.xlsx": sam}
     files = {name: matrix_bytes(matrix, name, annexes) for name, matrix in matrices.items()}
+    if all(export.file.lower() != ACCOUNTS for export in recipe.exports):
+        files[ACCOUNTS] = table_bytes(accounts.table)
     for export in recipe.exports:
         with located(export.place):
             files[str(export.file)] = matrix_bytes(sam, export.file, annexes, export.long)

@@ -10,10 +10,11 @@ from sam_dagster.model.formulas import Cells, Name, parse, references
 from sam_dagster.model.schema import place_of
 from sam_dagster.project.steps.step import SOURCES
 from sam_dagster.quality.suites import Check, standard_suite
+from sam_dagster.recipe.account_lists import load_accounts
 from sam_dagster.recipe.loading import Files, load_recipe
 from sam_dagster.recipe.national_accounts import items_source
+from sam_dagster.recipe.picking import refuse_unfinished
 from sam_dagster.recipe.rule_graph import PlacedRule, place_rules
-from sam_dagster.recipe.sources import load_accounts
 
 OUTPUT_FOLDER = "output"
 
@@ -57,6 +58,7 @@ class Setup:
             raise InputError(
                 f"{recipe.place}: the recipe makes nothing. Give it 'macro', 'blocks' or both."
             )
+        refuse_unfinished(recipe.sources)
         self.accounts = load_accounts(recipe.accounts, recipe.sources, self.files)
         self.account_files = [path for path in self.files.contents if path not in self.recipe_files]
         self.macro_accounts = self.accounts.grouped()

@@ -1,7 +1,7 @@
 """A step makes one asset: it loads its inputs, calls one plain function, and stores the output."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,12 @@ import pandas as pd
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.evaluation import Data
 from sam_dagster.model.matrix import Matrix, matrix_of
-from sam_dagster.model.table import Table
+from sam_dagster.model.table import Label, Table
 from sam_dagster.project.store import Record, Store
 from sam_dagster.quality.suites import Check
 
 SOURCES = "sources/"
+_MOST_PLACED_ZEROS = 5000
 
 
 @dataclass
@@ -25,6 +26,8 @@ class Output:
     facts: dict[str, Any] = field(default_factory=dict)
     """What the UI and the summary show."""
     findings: list[pd.DataFrame] = field(default_factory=list)
+    table: Callable[[], pd.DataFrame] | None = None
+    """For users' own checks: a source's cells, with its zeros and its blanks."""
 
 
 @dataclass(eq=False)
@@ -55,6 +58,10 @@ def matrix_objects(matrix: Matrix, accounts: Accounts | None = None) -> dict[str
 def table_objects(table: Table) -> dict[str, Any]:
     """A record's number is its line here, which stays the same while the figures do."""
     table = table.in_canonical_order()
+    # A large table is mostly zeros, whose places would take longer to spell than all the rest.
+    placed = (table.values != 0) | (len(table.values) <= _MOST_PLACED_ZEROS)
+    places = np.full(len(placed), table.origin, object)
+    places[placed] = [table.place(record) for record in table.ids[placed]]
     codes = {f"key_{k}": table.codes[:, k].astype(np.int32) for k in range(len(table.keys))}
     return {
         "values.parquet": pd.DataFrame({**codes, "value": table.values}),
@@ -62,10 +69,13 @@ def table_objects(table: Table) -> dict[str, Any]:
             "keys": table.keys,
             "labels": table.labels,
             "optional": table.optional,
+            "about": [
+                {label: astuple(known) for label, known in sorted(own.items())}
+                for own in table.about
+            ],
+            "lists": table.lists,
         },
-        "places.parquet": pd.DataFrame(
-            {"place": pd.Series([table.place(record) for record in table.ids], dtype=str)}
-        ),
+        "places.parquet": pd.DataFrame({"place": pd.Series(places, dtype=str)}),
         "origin.json": table.origin,
     }
 
@@ -118,6 +128,14 @@ class Inputs:
             lambda record: str(self.get(asset, "places.parquet")["place"].iat[record]),
             tuple(shape["optional"]),
             self.get(asset, "origin.json"),
+            tuple(
+                {
+                    label: Label(name, tuple(aliases), total, tuple(parts), repeats)
+                    for label, (name, aliases, total, parts, repeats) in own.items()
+                }
+                for own in shape.get("about", ())
+            ),
+            tuple(shape.get("lists", ())),
         )
 
     def data(self, macro_accounts: Accounts) -> Data:
@@ -125,11 +143,15 @@ class Inputs:
         sources = [
             asset.removeprefix(SOURCES) for asset in self.objects if asset.startswith(SOURCES)
         ]
-        items = self.get("national_accounts", "values.json") if "national_accounts" in self else {}
+        items, blank = {}, []
+        if "national_accounts" in self:
+            items, blank = (
+                self.get("national_accounts", name) for name in ("values.json", "values_blank.json")
+            )
         macro = next(
             (self.matrix(asset) for asset in ("macro_balance", "macro_prior") if asset in self),
             None,
         )
         return Data(
-            {source: self.table(source) for source in sources}, items, macro, macro_accounts
+            {source: self.table(source) for source in sources}, items, macro, macro_accounts, blank
         )

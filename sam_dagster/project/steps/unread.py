@@ -1,0 +1,80 @@
+"""Which figures of the sources nothing in the recipe reads, and which asset's check says so."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sam_dagster.model.arrays import Ints
+from sam_dagster.model.errors import InputError
+from sam_dagster.model.evaluation import Data
+from sam_dagster.model.formulas import Name
+from sam_dagster.project.steps.setup import Setup, suites
+from sam_dagster.quality import findings
+from sam_dagster.quality.suites import Check
+from sam_dagster.recipe.coverage import read_by_rules, readings, unread_in_words, with_sides
+from sam_dagster.recipe.national_accounts import items_source, macro_cells, names_in, sides_of
+
+
+def reported_by(setup: Setup, block: str | None) -> list[str]:
+    """The first block to read a source reports on it, before anything is balanced. The lineage,
+    which is None here, reports on the sources that no block reads.
+    """
+
+    def first_block(source: str) -> str | None:
+        if source == items_source(setup.recipe):
+            return None
+        return next((rule.block for rule in setup.rules if any(readings(rule, source))), None)
+
+    return [source for source in setup.recipe.sources if first_block(source) == block]
+
+
+def unread_checks(setup: Setup, sources: Sequence[str]) -> list[Check]:
+    blocks = setup.recipe.unread == "block"
+    return [replace(check, blocks=blocks) for check in suites(bool(sources) and "unread")]
+
+
+def _formulas(setup: Setup) -> Iterator[str]:
+    """Those outside the rules."""
+    recipe, national = setup.recipe, setup.recipe.national_accounts
+    if national:
+        yield from (*national.items.values(), *filter(None, [national.gdp]))
+        yield from (side for identity in national.identities for side in sides_of(identity))
+    if isinstance(recipe.macro, dict):
+        cells = macro_cells(recipe.macro, setup.macro_accounts)
+        yield from (cell.formula for cell in cells if not cell.closes)
+    for _, stage in recipe.balance:
+        yield from stage.formulas if stage else ()
+
+
+def other_readings(setup: Setup, source: str) -> list[Name]:
+    """What the recipe reads of a source, apart from the rules' reading of its table."""
+    recipe, names = setup.recipe, names_in(_formulas(setup))
+    whole = [recipe.macro, *(other.times for other in recipe.sources.values())]
+    whole += [stage.macro.table for _, stage in recipe.balance if stage and stage.macro]
+    whole += [name for step in recipe.reshape for name in step.sources]
+    found = [name for name in names if name.head == source] + [Name(source)] * (source in whole)
+    if source == items_source(recipe):
+        names += names_in(text for rule in setup.rules for text in rule.formulas.values())
+        found += [Name(source, (name.head,)) for name in names if name.head not in recipe.sources]
+    ruled = any(any(readings(rule, source)) for rule in setup.rules)
+    if not (found or ruled) and any(listed.source == source for listed in recipe.accounts):
+        return [Name(source)]  # It is there for its labels.
+    return found
+
+
+def read_records(setup: Setup, source: str, data: Data) -> Ints:
+    """The ids of the records of a source that anything reads."""
+    data = with_sides(data, setup.rules, setup.accounts)
+    read = [read_by_rules(source, setup.rules, data, setup.accounts)]
+    for name in other_readings(setup, source):
+        with suppress(InputError):  # It is an item made by a formula, or is reported elsewhere.
+            read.append(data.table(name, setup.accounts).ids)
+    return np.concatenate(read)
+
+
+def unread_findings(setup: Setup, sources: Sequence[str], data: Data) -> pd.DataFrame:
+    said = (unread_in_words(data.tables[name], read_records(setup, name, data)) for name in sources)
+    return findings.faults("unread", list(filter(None, said)))
