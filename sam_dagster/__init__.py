@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from sam_dagster.api.balancing import balance, pyomo_model, update
     from sam_dagster.api.matrices import aggregate, check, diff, fold, read_sam, split, write_sam
     from sam_dagster.api.projects import Build, build, definitions, explain, status
+    from sam_dagster.api.showing import show
     from sam_dagster.estimation.diagnosis.conflict import InfeasibleError
     from sam_dagster.estimation.result import Result
     from sam_dagster.model.errors import DataError, InputError, SamError
+    from sam_dagster.report.shown import Shown
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,6 +32,7 @@ __all__ = [
     "Multipliers",
     "Result",
     "SamError",
+    "Shown",
     "Uncertainty",
     "aggregate",
     "balance",
@@ -42,6 +45,7 @@ __all__ = [
     "multipliers",
     "pyomo_model",
     "read_sam",
+    "show",
     "split",
     "status",
     "structure",
@@ -59,6 +63,8 @@ _HOMES = {
     "api.balancing": ("balance", "pyomo_model", "update"),
     "api.matrices": ("aggregate", "check", "diff", "fold", "read_sam", "split", "write_sam"),
     "api.projects": ("Build", "build", "definitions", "explain", "status"),
+    "api.showing": ("show",),
+    "report.shown": ("Shown",),
     "estimation.diagnosis.conflict": ("InfeasibleError",),
     "estimation.result": ("Result",),
     "model.errors": ("DataError", "InputError", "SamError"),

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from sam_dagster.files.formats.grid import ReadOptions
 from sam_dagster.files.formats.text import read_bytes
 from sam_dagster.files.layouts.records import read_accounts
 from sam_dagster.files.layouts.totals import is_total, may_be_code
@@ -18,6 +20,17 @@ from sam_dagster.model.matrix import Matrix, numbers_of, texts_of
 PathLike = str | os.PathLike[str]
 AccountsLike: TypeAlias = pd.DataFrame | PathLike | None
 SelectorLike = str | Iterable[str] | None
+LinesLike = str | int | Iterable[str | int] | None
+
+
+def with_lines(options: ReadOptions, **given: LinesLike) -> ReadOptions:
+    """Adds options that list rows by number and columns by letter."""
+    lines: dict[str, Any] = {
+        key: (str(own),) if isinstance(own, str | int | np.integer) else tuple(map(str, own))
+        for key, own in given.items()
+        if own is not None
+    }
+    return replace(options, **lines)
 
 
 def all_accounts(given: AccountsLike) -> Accounts | None:
@@ -26,6 +39,15 @@ def all_accounts(given: AccountsLike) -> Accounts | None:
     if isinstance(given, pd.DataFrame):
         return Accounts(given)
     return read_accounts(read_bytes(Path(given), str(given)), str(given))
+
+
+def has_accounts_sheet(path: Path) -> bool:
+    """Is this a workbook of ours, with macro accounts beside its SAM?"""
+    try:
+        accounts = path.suffix.lower() == ".xlsx" and all_accounts(path)
+    except InputError:
+        return False
+    return bool(accounts and len(accounts.grouped()) < len(accounts))
 
 
 def accounts_for(codes: Iterable[str], given: AccountsLike) -> Accounts:

@@ -10,6 +10,7 @@ import pandas as pd
 from sam_dagster.analysis.audit import BALANCE_TOLERANCE, Audit, Difference, audit, difference
 from sam_dagster.api.inputs import (
     AccountsLike,
+    LinesLike,
     PathLike,
     accounts_for,
     all_accounts,
@@ -17,6 +18,7 @@ from sam_dagster.api.inputs import (
     sam_of,
     selector_of,
     table_of,
+    with_lines,
 )
 from sam_dagster.files.formats.grid import ReadOptions
 from sam_dagster.files.layouts.matrices import read_matrix
@@ -36,10 +38,17 @@ def read_sam(
     encoding: str | None = None,
     payer: str | None = None,
     value: str | None = None,
+    headings: LinesLike = None,
+    labels: LinesLike = None,
+    skip: LinesLike = None,
+    totals: LinesLike = None,
 ) -> pd.DataFrame:
     """The SAM in a file. Rows receive and columns pay. Doubts about the file are warnings."""
-    reading = read_matrix(Path(path), ReadOptions(sheet, range, decimal, encoding, payer, value))
-    for doubt in (*reading.notes, *reading.wrong_totals[:5]):
+    options = ReadOptions(sheet, range, decimal, encoding, payer, value)
+    options = with_lines(options, headings=headings, labels=labels, skip=skip, totals=totals)
+    reading = read_matrix(Path(path), options)
+    others = [f"Read {reading.where}. Also found: {other}." for other in reading.rivals]
+    for doubt in (*reading.notes, *reading.wrong_totals[:5], *others):
         warnings.warn(doubt, stacklevel=2)
     return reading.matrix.frame()
 

@@ -66,7 +66,13 @@ def read_request(
 
     settings = read_spec(spec, **overrides)
     table = shared.announce(
-        file, read_any_matrix(file, options, unless_overlapping=settings.balance is not False)
+        file,
+        read_any_matrix(
+            file,
+            options,
+            unless_overlapping=settings.balance is not False,
+            numbered=not (controls or spec),
+        ),
     )
     return table, request(table, settings, controls, accounts, _for_other_tables(options))
 

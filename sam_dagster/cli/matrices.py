@@ -208,11 +208,14 @@ def aggregate(
     as_json: bool,
 ) -> None:
     """Merge accounts, to the macro SAM or by any mapping."""
+    from sam_dagster.api.inputs import has_accounts_sheet
     from sam_dagster.model import reshape
     from sam_dagster.recipe.concordance import read_mapping
 
     if not (mapping or accounts):
-        raise InputError("Say how to group the accounts, with --accounts or --mapping.")
+        if not has_accounts_sheet(file):
+            raise InputError("Say how to group the accounts, with --accounts or --mapping.")
+        accounts = file
     shared.check_output(out, file, accounts, mapping)
     sam, known = shared.read_sam(file, options, accounts)
     _write(

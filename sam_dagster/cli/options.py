@@ -45,6 +45,26 @@ exogenous = click.option(
 _READING = {
     "sheet": {"metavar": "NAME", "help": "The sheet, or GDX symbol, that holds the matrix."},
     "range": {"metavar": "CELLS", "help": "Where the matrix is, as in B8:GN202."},
+    "headings": {
+        "metavar": "ROW",
+        "multiple": True,
+        "help": "The row of the columns' labels, as in 3 or 3,4. The range is then the figures.",
+    },
+    "labels": {
+        "metavar": "COLUMN",
+        "multiple": True,
+        "help": "The column of the rows' labels, as in B or A,B.",
+    },
+    "skip": {
+        "metavar": "LINES",
+        "multiple": True,
+        "help": "Rows and columns to pass over, as in 12,C:E.",
+    },
+    "totals": {
+        "metavar": "LINES",
+        "multiple": True,
+        "help": "The rows and columns that are totals, or none. Found unless given.",
+    },
     "decimal": {
         "type": click.Choice(["point", "comma", ".", ","]),
         "metavar": "point|comma",

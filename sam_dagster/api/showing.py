@@ -1,0 +1,181 @@
+"""Shows a file's table, or a project's sources, as they are read."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sam_dagster.api.inputs import LinesLike, PathLike, with_lines
+from sam_dagster.files.formats.grid import ReadOptions
+from sam_dagster.files.formats.text import read_bytes
+from sam_dagster.files.layouts.figures import Figures, figures_of_sam, read_figures
+from sam_dagster.files.layouts.matrices import find_matrix
+from sam_dagster.files.writing.atomic import refuse_overwriting, replace_file
+from sam_dagster.files.writing.matrices import table_bytes
+from sam_dagster.model.errors import InputError, SamError, listing, suggestion
+from sam_dagster.model.evaluation import Data
+from sam_dagster.model.table import Table
+from sam_dagster.report.shown import Shown, shown
+
+
+def show(
+    path: PathLike,
+    source: str | None = None,
+    *,
+    sheet: str | None = None,
+    range: str | None = None,
+    headings: LinesLike = None,
+    labels: LinesLike = None,
+    names: LinesLike = None,
+    skip: LinesLike = None,
+    totals: LinesLike = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    output: PathLike | None = None,
+) -> Shown:
+    """A table as it is read: from a file, or one `source` of the project in the folder `path`.
+
+    `headings` is the number of the row that holds the columns' labels, and `labels` the letter of
+    the column that holds the rows'. With either, `range` covers the figures only. `names` are the
+    column and row of names, `skip` the lines to pass over, and `totals` those that are totals.
+    Whatever is not given is proposed from the sheet. `output` is a .csv or .html file to write.
+
+    >>> table = show("supply.xlsx", sheet="2019", headings=3, labels="A")
+    >>> table.layout, table.aside
+    """
+    options = ReadOptions(sheet, range, decimal, encoding)
+    options = with_lines(
+        options, headings=headings, labels=labels, names=names, skip=skip, totals=totals
+    )
+    tables, inputs = tables_in(Path(path), source, options)
+    if len(tables) > 1:
+        raise InputError(f"Name one of the sources: {listing(table.title for table in tables)}.")
+    if output:
+        write_shown(tables, Path(output), inputs)
+    return tables[0]
+
+
+def tables_in(
+    path: Path, source: str | None, options: ReadOptions
+) -> tuple[list[Shown], list[Path]]:
+    """With the files that were read."""
+    if path.is_dir():
+        if options != ReadOptions():
+            raise InputError("A project's layouts are in its recipe. To try others, show the file.")
+        return _sources(path, source)
+    if source:
+        raise InputError(f"{path} is a file, and has no sources. For a sheet, give --sheet.")
+    figures = _figures(read_bytes(path, str(path)), str(path), options)
+    sheet, faults = figures.sheet, []
+    title = (
+        sheet.grid.name if sheet else f"{path}, {figures.sam.where}" if figures.sam else str(path)
+    )
+    if sheet and (others := sheet.layout.others):
+        figures.notes.append(
+            f"The sheet has other tables, which --range reads: {listing(others, 20)}."
+        )
+    if figures.sam and figures.sam.also_found:
+        figures.notes.append(f"Also found: {listing(figures.sam.also_found)}.")
+    figures.notes += list(dict.fromkeys(figures.repeated.values()))[:5]
+    try:
+        replace(figures, sheet=None).checked(repeats=True)
+    except InputError as fault:
+        faults = str(fault).splitlines()
+    return [shown(title, path.as_posix(), figures, faults=tuple(faults))], [path]
+
+
+def _figures(content: bytes, name: str, options: ReadOptions) -> Figures:
+    """A SAM is shown as the commands read it, unless a layout is stated or lines would be lost."""
+    if not (options.headings or options.labels):
+        with suppress(SamError):
+            reading = find_matrix(content, name, options, numbered=False)
+            apart = any("outside the matrix" in own.values() for own in reading.aside)
+            in_order = any("rows' order" in note or "no SAM" in note for note in reading.notes)
+            if not (apart or in_order):
+                return figures_of_sam(reading, name)
+    if options.payer:
+        raise InputError(f"{name}: --payer is for a SAM, and none was found.")
+    return read_figures(content, name, replace(options, values=list(filter(None, [options.value]))))
+
+
+def _sources(folder: Path, wanted: str | None) -> tuple[list[Shown], list[Path]]:
+    """A fault in one source, or in the rules, hides nothing else."""
+    from sam_dagster.project.steps.setup import Setup
+    from sam_dagster.project.steps.unread import read_records
+    from sam_dagster.recipe.coverage import unread_in_words, unread_records
+    from sam_dagster.recipe.loading import Files, load_recipe
+    from sam_dagster.recipe.sources import after_steps, read_source
+
+    files = Files(folder.resolve())
+    sources = load_recipe(files).sources
+    if wanted and wanted not in sources:
+        hint = suggestion(wanted, sources) or f" It has: {listing(sources, 30)}."
+        raise InputError(f"{folder} has no source '{wanted}'.{hint}")
+    if not sources:
+        raise InputError(f"{folder} has no sources.")
+    setup, notes = None, []
+    try:
+        setup = Setup(files.folder)
+    except SamError as fault:
+        notes = [f"What the rules read is not marked, since: {str(fault).splitlines()[0]}"]
+    tables: dict[str, Table] = {}
+
+    def one(name: str) -> Shown:
+        source, unread = sources[name], ("", np.zeros(0, int))
+        if (
+            source.times in sources
+            and source.times not in tables
+            and not sources[source.times].times
+        ):
+            one(str(source.times))
+        figures = read_source(source, files)
+        file = files.name(files.path(source.file)) if source.file else str(source.project)
+        try:
+            final = after_steps(name, source, figures, files, tables)
+        except SamError as fault:
+            return shown(name, file, figures, faults=tuple(str(fault).splitlines()))
+        table = tables[name] = final.table
+        if setup:
+            with suppress(SamError):
+                read = read_records(setup, name, Data({name: table}))
+                unread = unread_in_words(table, read), unread_records(table, read)
+        # A product has records of its own, which are no cells of the sheet.
+        figures = replace(figures, notes=final.notes + notes)
+        if source.times:
+            figures, unread = replace(figures, positions=None), (unread[0], unread[1][:0])
+        return shown(name, file, figures, table, unread=unread)
+
+    found = []
+    for name in [wanted] if wanted else sources:
+        try:
+            found.append(one(name))
+        except SamError as fault:
+            if wanted:
+                raise
+            nothing = Table(
+                name, ("row",), ((),), np.zeros((0, 1), int), np.zeros(0), np.zeros(0, int), str
+            )
+            found.append(
+                shown(name, str(sources[name].file), Figures(nothing), faults=(str(fault),))
+            )
+    return found, list(files.contents)
+
+
+def write_shown(tables: Sequence[Shown], out: Path, inputs: Sequence[Path]) -> None:
+    refuse_overwriting(out, *inputs)
+    if out.suffix.lower() in (".html", ".htm"):
+        from sam_dagster.report.painted import painted
+
+        replace_file(out, painted(tables).encode())
+    elif out.suffix.lower() != ".csv":
+        raise InputError(f"{out}: end the name in .csv for the cells, or .html for the sheet.")
+    elif len(tables) > 1:
+        raise InputError(
+            f"A CSV file holds one source. Name one: {listing(t.title for t in tables)}."
+        )
+    elif tables[0].faults:
+        raise InputError("\n".join([*tables[0].faults, f"{out} was not written."]))
+    else:
+        replace_file(out, table_bytes(tables[0].cells))
