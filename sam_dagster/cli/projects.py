@@ -22,11 +22,40 @@ folder = click.argument("folder", type=options.PATH, metavar="DIR")
 @click.option(
     "--example", metavar="NAME", help="An example or template; an unknown name lists them."
 )
-def init(folder: Path, example: str | None) -> None:
-    """Start a project from a commented template or an example."""
-    from sam_dagster.project.starting import start_project
+@click.option(
+    "--from",
+    "first",
+    type=options.PATH,
+    multiple=True,
+    metavar="FILE...",
+    help="Draft it from supply and use tables, a symmetric table or a SAM.",
+)
+@click.argument("more", type=options.PATH, nargs=-1, metavar="")
+@click.option(
+    "--sheet",
+    "sheets",
+    multiple=True,
+    metavar="NAME",
+    help="With --from, a sheet to use. May be repeated.",
+)
+def init(
+    folder: Path,
+    example: str | None,
+    first: tuple[Path, ...],
+    more: tuple[Path, ...],
+    sheets: tuple[str, ...],
+) -> None:
+    """Start a project from a commented template, an example, or a publisher's files."""
+    if (first and example) or (not first and (more or sheets)):
+        raise InputError("Give --example NAME, or --from FILE... with any --sheet, or neither.")
+    if first:
+        from sam_dagster.project.drafting.draft import draft_project
 
-    start_project(folder, example)
+        say(*draft_project(folder, [*first, *more], sheets))
+    else:
+        from sam_dagster.project.starting import start_project
+
+        start_project(folder, example)
     say(f"Started {folder}.")
     if (folder / "README.md").exists():
         say(f"{folder / 'README.md'} says what is in it, and what it needs.")
@@ -85,6 +114,8 @@ def _summarise(done: "Build") -> None:
     say(f"  Checks    {checks[True]} passed, {counted(checks[False], 'warning')}")
     for name, record in records.items():
         facts = record.facts
+        if facts.get("largest gaps"):
+            say(f"  Gaps      {facts['largest gaps']} (receipts less outlays, before balancing)")
         if "solver" in facts:
             gaps = (
                 f"largest gap {amount(facts['largest gap before'], 4)} before, "
