@@ -22,18 +22,18 @@ sources:
     credit: Eurostat, use table at purchasers' prices (naio_10_cp16)
     select: [unit=MIO_EUR, stk_flow=TOTAL]
     drop: *not_detail
-  sectors:
-    file: ${data}/nasa_10_nf_tr*.json
-    credit: Eurostat, non-financial transactions (nasa_10_nf_tr)
-    select: unit=CP_MEUR
-    keep: {sector: [S11, S12, S13, S14_S15, S2]}
-    through: sources/sectors.csv
+  # Parts of the sector accounts.
   transfers:
-    file: ${data}/nasa_10_nf_tr*.json
-    credit: Eurostat, non-financial transactions (nasa_10_nf_tr)
-    select: unit=CP_MEUR
-    keep: {sector: [S11, S12, S13, S14_S15, S2], na_item: [D4, D5, D61, D62, D7, D8]}
-    through: sources/sectors.csv
+    <<: &sectors
+      file: ${data}/nasa_10_nf_tr*.json
+      credit: Eurostat, non-financial transactions (nasa_10_nf_tr)
+      select: unit=CP_MEUR
+      through: sources/sectors.csv
+    keep: {sector: &who [S11, S12, S13, S14_S15, S2], na_item: [D4, D5, D61, D62, D7, D8]}
+  incomes: {<<: *sectors, select: [unit=CP_MEUR, RECV], keep: {sector: *who, na_item: [D1, B2A3G]}}
+  savings: {<<: *sectors, select: [unit=CP_MEUR, PAID], keep: {sector: *who, na_item: [B8G, B12]}}
+  abroad: {<<: *sectors, keep: {sector: S2, na_item: [D21, D31, D29, D39]}}
+  paid_abroad: {<<: *sectors, select: [unit=CP_MEUR, PAID, D1], keep: {sector: S2}}
 
 accounts:
   - {source: supply, key: ind_impv, except: [P7, OTTM, D21X31], prefix: a_, kind: activity, macro_account: Activities}
@@ -77,16 +77,16 @@ blocks:
       set: (supply.P7.ADJ_P7 + use.P6.ADJ_P6) / 2
       reason: Both tables give the c.i.f./f.o.b. adjustment, and they may differ by rounding.
   household_split:
-    - {cells: [LABOUR, ABROAD], take: sectors.PAID.D1.ABROAD, note: Wages earned abroad.}
-    - {cells: [HOUSEHOLDS|ABROAD, LABOUR], take: sectors.RECV.D1, note: Who receives wages.}
-    - {cells: [institution, CAPITAL], take: sectors.RECV.B2A3G, note: Who receives operating surplus.}
+    - {cells: [LABOUR, ABROAD], take: paid_abroad.ABROAD, note: Wages earned abroad.}
+    - {cells: [HOUSEHOLDS|ABROAD, LABOUR], take: incomes.D1, note: Who receives wages.}
+    - {cells: [institution, CAPITAL], take: incomes.B2A3G, note: Who receives operating surplus.}
     - {cells: [transfer, institution|ABROAD], take: transfers.PAID, note: "The sector accounts do not say who pays whom, so each transfer is a pool."}
     - {cells: [institution|ABROAD, transfer], take: transfers.RECV, note: And who draws on each pool.}
-    - {cells: [INVESTMENT, institution], take: sectors.PAID.B8G, note: Gross saving.}
-    - {cells: [INVESTMENT, ABROAD], take: sectors.PAID.B12.ABROAD, note: The current external balance.}
+    - {cells: [INVESTMENT, institution], take: savings.B8G, note: Gross saving.}
+    - {cells: [INVESTMENT, ABROAD], take: savings.B12.ABROAD, note: The current external balance.}
   tax_revenue:
-    - {cells: [ABROAD, PRODUCT_TAX], take: sectors.RECV.D21.ABROAD - sectors.PAID.D31.ABROAD, note: The European Union's net share.}
-    - {cells: [ABROAD, PRODUCTION_TAX], take: sectors.RECV.D29.ABROAD - sectors.PAID.D39.ABROAD, note: Likewise.}
+    - {cells: [ABROAD, PRODUCT_TAX], take: abroad.RECV.D21.ABROAD - abroad.PAID.D31.ABROAD, note: The European Union's net share.}
+    - {cells: [ABROAD, PRODUCTION_TAX], take: abroad.RECV.D29.ABROAD - abroad.PAID.D39.ABROAD, note: Likewise.}
     - {cells: [GOVERNMENT, tax], residual: tax, note: Government has the rest.}
 
 balance:

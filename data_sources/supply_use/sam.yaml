@@ -2,13 +2,14 @@
 format: 1
 title: My SAM
 unit: million
+unread: block  # A row or column that no rule reads stops the build.
 
 sources:
   # Commodities by industries at basic prices, then the columns that lead to purchasers' prices.
-  # Head the first column "commodity". A total is checked and left out; list subtotals under drop.
-  supply: {file: sources/supply.csv, credit: Made-up figures}
+  # Totals and subtotals are checked and set aside. See how it is read with: samd show . supply
+  supply: {file: sources/supply.csv, sides: [commodity, activity], credit: Made-up figures}
   # Commodities by industries and final uses at purchasers' prices, with value added below.
-  use: {file: sources/use.csv, credit: Made-up figures}
+  use: {file: sources/use.csv, sides: [commodity, activity], credit: Made-up figures}
   # What the two tables do not show: transfers between institutions.
   national_accounts: {file: sources/national_accounts.csv, credit: Made-up figures}
 
@@ -20,7 +21,7 @@ accounts:
     prefix: a_
     kind: activity
     macro_account: Activities
-  - {source: supply, key: commodity, prefix: c_, kind: commodity, macro_account: Commodities}
+  - {source: supply, key: row, prefix: c_, kind: commodity, macro_account: Commodities}
   - accounts.csv
 
 national_accounts:

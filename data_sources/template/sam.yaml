@@ -85,3 +85,5 @@ balance:
 # exports: [sam.gms]
 # analysis: {uncertainty: {draws: 1000, rank: receipts(rural)}}
 # schedule: {cron: "0 6 * * 1", timezone: Europe/Lisbon}
+
+unread: block  # A row or column that no rule reads stops the build.

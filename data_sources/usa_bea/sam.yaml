@@ -51,6 +51,7 @@ national_accounts:
   items:
     gdp: sum(published_value_added)
   gdp: gdp
+  identities: [sum(industry_output) = sum(use)]  # Each industry's costs add to its output.
 
 blocks:
   output:

@@ -10,7 +10,12 @@ parameters:
   derived: Derived from Table A8 of Hausner (1999), to two significant digits
 
 sources:
-  national_accounts: {file: sources/national_accounts.csv, credit: "${paper}, Table 1 and section 2.2"}
+  national_accounts:
+    file: sources/national_accounts.csv
+    credit: ${paper}, Table 1 and section 2.2
+    # The paper prints these too. They are residuals here, or serve only its text.
+    drop: [current_account_deficit, enterprise_savings, national_disposable_income, "*_in_text",
+           consumer_price_index_ratio, own_consumption_kwacha_per_household_month, survey_number_of_households]
   earnings:
     file: sources/earnings.csv
     credit: Central Statistical Office, in ${paper}, Tables A6 and A7

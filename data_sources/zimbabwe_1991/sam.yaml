@@ -13,6 +13,7 @@ sources:
   national_accounts:
     file: sources/national_accounts.csv
     credit: Central Statistical Office, in ${paper}, Table 1 and section 2.2
+    drop: net_factor_income_paid_abroad  # The paper prints it, and no cell needs it.
   industry_accounts:
     file: sources/industry_accounts.csv
     description: Output, inputs and value added of 13 industries.
@@ -20,6 +21,7 @@ sources:
   farm_value_added:
     file: sources/farm_value_added.csv
     credit: ${paper}, Table 6
+    drop: [large_farm_wages, large_farm_non_labour]  # The factor shares split large farms' value added.
   io_coefficients: {file: sources/io_coefficients.csv, credit: "${derived}"}
   factor_shares: {file: sources/factor_shares.csv, credit: "${derived}"}
   activities: {file: sources/activities.csv, credit: "${derived}"}

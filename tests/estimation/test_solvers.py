@@ -153,7 +153,7 @@ assert not {"dagster", "great_expectations", "pyomo"} & set(sys.modules)
 PAUSING = """
 import logging, signal, sys
 from sam_dagster.cli.main import main
-from sam_dagster.estimation import highs, progress
+from sam_dagster.estimation.solvers import highs, progress
 signal.signal(signal.SIGINT, signal.default_int_handler)
 progress.QUIET_SECONDS = highs.WATCH_FROM = 0
 class Pause(logging.Handler):

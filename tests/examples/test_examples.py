@@ -276,6 +276,4 @@ def test_the_supply_and_use_template(tmp_path):
         ["wages", "surplus", "product_taxes", "production_taxes"]
     ].sum().sum() == pytest.approx(910)
     edit(folder / "sources/supply.csv", "commodity,", "product,")
-    edit(folder / "sam.yaml", "key: commodity", "key: product")
-    with pytest.raises(sd.InputError, match="fit both the rows and the columns"):
-        make(folder)
+    assert make(folder).matrix("proto_sam").frame().equals(proto)

@@ -44,7 +44,7 @@ def figures_in(value, name):
         yield name, fingerprint(pd.DataFrame(value))
     elif isinstance(value, dict):
         for key, inner in value.items():
-            if key not in _UNPINNED:
+            if key not in _UNPINNED and not key.startswith("_"):
                 yield from figures_in(inner, f"{name}/{key}")
     elif isinstance(value, int | float | np.number):
         yield name, [float(value)]

@@ -36,6 +36,7 @@ def published(folder):
     [
         "template",
         "supply_use",
+        "input_output",
         "zimbabwe_1991",
         "zambia_1995",
         "mozambique_1994",
@@ -130,6 +131,7 @@ FUNCTIONS = {
         balanced("flows", folder), draws=20, accounts=ACCOUNTS, workers=1
     ),
     "read_sam write_sam": written_and_read,
+    "show": lambda _: sd.show(SMALL / "sources/costs.csv"),
     "pyomo_model": modelled,
     "write_report": reported,
     "build status": built,
@@ -143,6 +145,7 @@ COMMANDS = {
     "build": ["small"],
     "explain": ["small", "c_food", "rural"],
     "history": ["small"],
+    "show": ["small", "costs"],
     "check": [PRIOR, *WITH_ACCOUNTS],
     "diff": [PRIOR, SAM, *WITH_ACCOUNTS],
     "convert": [SAM, "out.csv"],

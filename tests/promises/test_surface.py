@@ -134,4 +134,8 @@ def test_no_country_is_named_in_the_package():
     source = " ".join(
         path.read_text(encoding="utf-8") for path in (ROOT / "sam_dagster").rglob("*.py")
     )
-    assert not re.search("zimbabwe|zambia|mozambique|eurostat|netherlands", source, re.I)
+    assert not re.search(
+        "zimbabwe|zambia|mozambique|eurostat|netherlands|brazil|scotland|south.africa|croatia",
+        source,
+        re.I,
+    )
