@@ -52,8 +52,8 @@ def _roles(table: Shown, sheet: LaidOut) -> Labels:
     elif figures.sam:
         for i, j in figures.table.codes[table._unread].tolist():
             i, j = (j, i) if figures.sam.turned else (i, j)
-            if figures.sam.lines[COLUMNS][j] < inner.shape[1]:
-                inner[figures.sam.lines[ROWS][i], figures.sam.lines[COLUMNS][j]] = "unread"
+            at = figures.sam.lines[COLUMNS][j]
+            inner[figures.sam.lines[ROWS][i], at : at + 1] = "unread"  # Or in a later panel.
     odd = np.isnan(sheet.values) & (sheet.cells != 0)
     inner[odd] = np.where(grid.readings.is_withheld[sheet.cells[odd]], "withheld", "fault")
     for side, lines in ((ROWS, inner), (COLUMNS, inner.T)):

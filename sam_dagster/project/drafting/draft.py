@@ -46,7 +46,7 @@ def draft_project(folder: Path, paths: Sequence[Path], sheets: Sequence[str]) ->
             "\n".join(
                 [
                     "These files hold no supply and use pair, symmetric input-output table or SAM.",
-                    (f"They have the tables: {found}.",),
+                    f"They have the tables: {found}.",
                     *faults[:5],
                     "A pair needs the same codes in both tables, and supply near use for each "
                     "product. See how each is read with samd show, name the sheets with --sheet, "
