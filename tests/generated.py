@@ -124,3 +124,54 @@ def with_contradiction(sam, controls, seed):
         if not is_feasible(sam, together):
             return together
     raise AssertionError("no contradiction found")
+
+
+KINDS = {
+    "a1": "activity",
+    "a2": "activity",
+    "c1": "commodity",
+    "c2": "commodity",
+    "lab": "labour",
+    "cap": "capital",
+    "hh": "household",
+    "gov": "government",
+    "si": "savings_investment",
+    "row": "rest_of_world",
+}
+
+
+def small_economy(seed=None):
+    """A balanced SAM with the accounts of KINDS. A seed moves value round some of its circuits."""
+    lines = {
+        "a1": {"c1": 200},
+        "a2": {"c2": 400},
+        "c1": {"a1": 20, "a2": 60, "hh": 100, "si": 5, "row": 55},
+        "c2": {"a1": 50, "a2": 100, "hh": 190, "gov": 60, "si": 85, "row": 65},
+        "lab": {"a1": 80, "a2": 130},
+        "cap": {"a1": 45, "a2": 100},
+        "hh": {"lab": 210, "cap": 145, "gov": 15},
+        "gov": {"a1": 5, "a2": 10, "c1": 10, "c2": 30, "hh": 30},
+        "si": {"hh": 50, "gov": 10, "row": 30},
+        "row": {"c1": 30, "c2": 120},
+    }
+    sam = pd.DataFrame(lines).T.reindex(index=list(KINDS), columns=list(KINDS)).fillna(0.0)
+    if seed is not None:
+        rng = np.random.default_rng(seed)
+        for circuit in ("c1 a1 lab hh", "c2 a2 cap hh", "c1 a1 c2 a2", "c2 row", "c2 gov"):
+            sam = with_circuit(sam, circuit, rng.uniform(0, 90))
+    return sam
+
+
+def with_circuit(sam, circuit, amount):
+    """Each account pays the next, and the last pays the first, so that balance is kept."""
+    codes = circuit.split()
+    labels = list(dict.fromkeys([*sam.index, *codes]))
+    sam = sam.reindex(index=labels, columns=labels, fill_value=0.0)
+    for payer, receiver in zip(codes, [*codes[1:], codes[0]], strict=True):
+        sam.loc[receiver, payer] += amount
+    return sam
+
+
+def kinds_of(sam, **more):
+    known = KINDS | more
+    return pd.DataFrame({"account": sam.index, "kind": [known[code] for code in sam.index]})

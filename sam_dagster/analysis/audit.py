@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from sam_dagster.analysis.doubts import doubts
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import ratio
 from sam_dagster.model.economy import Economy
@@ -33,6 +34,8 @@ class Audit:
     gdp: dict[str, float]
     """From the production, income and expenditure sides. Needs account kinds."""
     odd_cells: pd.DataFrame = field(repr=False)
+    doubts: list[str] = field(default_factory=list)
+    """Why results from this SAM may be absurd: it looks transposed, for one."""
 
 
 def audit(sam: Matrix, accounts: Accounts, tolerance: float = BALANCE_TOLERANCE) -> Audit:
@@ -61,6 +64,7 @@ def audit(sam: Matrix, accounts: Accounts, tolerance: float = BALANCE_TOLERANCE)
         groups[1:],
         economy.gdp() if accounts.has_gdp else {},
         economy.odd_cells(),
+        doubts(sam, accounts),
     )
 
 

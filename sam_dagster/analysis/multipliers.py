@@ -8,15 +8,17 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
+from sam_dagster.analysis.doubts import doubts
 from sam_dagster.analysis.paths import structural_paths
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Flags, Floats, ratio
-from sam_dagster.model.economy import INVESTORS, MARKETS, PRODUCERS, PUBLIC
-from sam_dagster.model.errors import DataError, InputError, listing, suggestion
+from sam_dagster.model.economy import INVESTORS, MARKETS, PUBLIC, Economy, in_standard_form
+from sam_dagster.model.errors import DataError, InputError, amount, listing, suggestion
 from sam_dagster.model.matrix import Matrix
 
 EXOGENOUS_KINDS = (*PUBLIC, *INVESTORS, "rest_of_world")
 _WORST_CONDITION = 1e10
+_LARGEST_PLAUSIBLE = 100
 
 
 def exogenous_accounts(accounts: Accounts, selector: str | None) -> Flags:
@@ -27,15 +29,22 @@ def exogenous_accounts(accounts: Accounts, selector: str | None) -> Flags:
     return accounts.of_kind(*EXOGENOUS_KINDS)
 
 
+def modelled(sam: Matrix, accounts: Accounts, inside: Flags) -> Matrix:
+    """A subsidy or dissaving moves with its account's total, whichever way round it was written."""
+    return in_standard_form(sam, accounts, payers=~inside)
+
+
 def summary_weights(sam: Matrix, accounts: Accounts, inside: Flags) -> dict[str, Floats]:
     """What a unit of each endogenous account's total adds to output, GDP and each household."""
     if not accounts.has_kinds:
         return {"total": np.ones(inside.sum())}
-    to_factors = accounts.of_kind("factor")[sam.i] & accounts.of_kind(*PRODUCERS)[sam.j]
-    value_added = ratio(sam.where(to_factors).outlays, sam.outlays)
-    producing = accounts.of_kind("activity") | (value_added != 0)
+    economy, totals = Economy(sam, accounts), modelled(sam, accounts, inside).outlays
     households = accounts.of_kind("household") & inside
-    weights = {"output": producing * 1.0, "gdp": value_added, "household_income": households * 1.0}
+    weights = {
+        "output": ratio(economy.output, totals),
+        "gdp": ratio(economy.value_added, totals),
+        "household_income": households * 1.0,
+    }
     weights |= {
         f"income_{accounts.codes[k]}": np.eye(1, len(accounts), int(k))[0]
         for k in np.flatnonzero(households)
@@ -57,15 +66,45 @@ class Multipliers:
     """The multipliers of a SAM. In each matrix, a unit injected at the column raises the row."""
 
     def __init__(self, sam: Matrix, accounts: Accounts, exogenous: str | None = None) -> None:
-        self._sam, self._accounts = sam, accounts
-        self._inside = ~exogenous_accounts(accounts, exogenous)
+        self._accounts, self._inside = accounts, ~exogenous_accounts(accounts, exogenous)
+        self._written, self._sam = sam, modelled(sam, accounts, self._inside)
         self.endogenous = accounts.named(self._inside)
         self.exogenous = accounts.named(~self._inside)
         if not self.endogenous:
             raise InputError("Every account is exogenous, so there is nothing to multiply.")
         self._refuse_closed_circuits()
-        self._shares = propensities(sam, self._inside)
+        self._shares = propensities(self._sam, self._inside)
         self._inverse = self._invert(self._shares, self.endogenous)
+
+    @cached_property
+    def _doubts(self) -> list[str]:
+        sam, found = self._written, doubts(self._written, self._accounts)
+        if sam.relative_gaps.max() > 1e-3:
+            found.append(
+                f"The SAM does not balance (largest gap {amount(sam.max_gap)}). "
+                "Shares are of column totals."
+            )
+        summary = self.summary
+        if "gdp" in summary and not found:
+            losing = self._accounts.named(Economy(sam, self._accounts).value_added < 0)
+            negative = summary.index[
+                (summary["gdp"] < -1e-9) & self._accounts.of_kind(*MARKETS)[self._inside]
+            ]
+            cause = (
+                f"Value added is negative in {listing(losing)}."
+                if losing
+                else "Look at the negative cells that samd check lists."
+            )
+            if len(negative):
+                found.append(f"The GDP multiplier of {listing(negative)} is negative. {cause}")
+        if np.abs(self._inverse).max() > _LARGEST_PLAUSIBLE and not found:
+            row = self.endogenous[int(np.abs(self._inverse).max(axis=1).argmax())]
+            found.append(
+                f"A multiplier on {row} is {amount(np.abs(self._inverse).max(), 3)}, so "
+                "almost nothing "
+                "leaks from it. Check its cells, and which accounts are exogenous."
+            )
+        return found
 
     def _refuse_closed_circuits(self) -> None:
         sam, count = self._sam, len(self._accounts)
@@ -147,11 +186,14 @@ class Multipliers:
         """Column and row sums of M over their mean, among activities (or all, with no kinds)."""
         chosen = self._accounts.of_kind("activity")[self._inside]
         chosen = chosen if chosen.any() else ~chosen
-        block = self._inverse[np.ix_(chosen, chosen)]
+        # An account with no flows has no linkages, and no part in the mean.
+        active = chosen & (self._sam.sizes > 0)[self._inside]
+        block = self._inverse[np.ix_(active, active)]
         sides = {"backward": block.sum(axis=0), "forward": block.sum(axis=1)}
-        return pd.DataFrame(
-            {name: side / side.mean() for name, side in sides.items()}, self.matrix.index[chosen]
-        )
+        relative = {
+            name: ratio(side, side.sum() / max(len(side), 1)) for name, side in sides.items()
+        }
+        return pd.DataFrame(relative, self.matrix.index[active]).reindex(self.matrix.index[chosen])
 
     @property
     def prices(self) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Flags, Floats, ratio
-from sam_dagster.model.economy import INVESTORS, MARKETS, PRODUCERS, PUBLIC, Economy
+from sam_dagster.model.economy import INVESTORS, MARKETS, PUBLIC, Economy
 from sam_dagster.model.errors import InputError
 from sam_dagster.model.matrix import Matrix
 
@@ -21,10 +21,10 @@ def structure_tables(sam: Matrix, accounts: Accounts) -> dict[str, pd.DataFrame]
     if not accounts.has_gdp:
         raise InputError(
             "The structure needs an accounts table that gives every account a kind, with "
-            "activities and factors among them."
+            "production and factors among them."
         )
     kind = accounts.of_kind
-    producers = kind(*PRODUCERS) & (kind("activity") | (economy.paid_to("factor") != 0))
+    producers = economy.producers
     households = kind("household")
     tables = {
         "production": _production(economy, producers),
@@ -62,8 +62,8 @@ def _frame(economy: Economy, chosen: Flags, columns: dict[str, Floats]) -> pd.Da
 
 
 def _production(economy: Economy, chosen: Flags) -> pd.DataFrame:
-    output, value_added = economy.sam.outlays, economy.paid_to("factor")
-    taxes = economy.paid_to(*PUBLIC)
+    output, value_added = economy.output, economy.value_added
+    taxes = economy.taxes * economy.accounts.of_kind(*MARKETS)
     columns = {
         "output": output,
         "value_added": value_added,
@@ -71,7 +71,7 @@ def _production(economy: Economy, chosen: Flags) -> pd.DataFrame:
         "output_share": _percent(output, output[chosen].sum()),
         "gdp_share": _percent(value_added, value_added[chosen].sum()),
         "value_added_in_output": _percent(value_added, output),
-        "inputs_in_output": _percent(economy.paid_to(*MARKETS, "rest_of_world"), output),
+        "inputs_in_output": _percent(economy.inputs, output),
         "tax_rate": _percent(taxes, output),
     }
     return _frame(economy, chosen, columns)
@@ -79,10 +79,10 @@ def _production(economy: Economy, chosen: Flags) -> pd.DataFrame:
 
 def _trade(economy: Economy) -> pd.DataFrame:
     """Exports are at purchasers' prices, and imports at the border."""
-    chosen = economy.accounts.of_kind("commodity")
-    output, imports = economy.paid_to("activity"), economy.paid_to("rest_of_world")
-    exports, margins = economy.received_from("rest_of_world"), economy.paid_to("margin")
-    taxes = economy.paid_to(*PUBLIC)
+    output, imports, exports = economy.marketed_output, economy.imports, economy.exports
+    is_commodity = economy.accounts.of_kind("commodity")
+    chosen = is_commodity | (imports != 0) | (exports != 0)
+    margins, taxes = economy.margins * is_commodity, economy.taxes * is_commodity
     columns = {
         "output": output,
         "exports": exports,
@@ -116,7 +116,7 @@ def _households(economy: Economy) -> pd.DataFrame:
         "income_share": _percent(income, income[chosen].sum()),
         **{f"from_{name}": _percent(values, income) for name, values in received.items()},
         "consumption_rate": _percent(economy.paid_to(*MARKETS), income),
-        "tax_rate": _percent(economy.paid_to(*PUBLIC), income),
+        "tax_rate": _percent(economy.taxes, income),
         "saving_rate": _percent(economy.paid_to(*INVESTORS), income),
     }
     if "persons" in accounts.groupings:

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from sam_dagster.analysis.multipliers import (
     Multipliers,
     exogenous_accounts,
+    modelled,
     propensities,
     summary_weights,
 )
@@ -99,7 +100,9 @@ class _Measures:
             rows = list(summary_weights(sam, accounts, self.inside).values())
             pair = self.spec.rank_multiplier
             rows += [accounts.select(pair[0])[self.inside] * 1.0] if pair else []
-            system = np.eye(self.inside.sum()) - propensities(sam, self.inside)
+            system = np.eye(self.inside.sum()) - propensities(
+                modelled(sam, accounts, self.inside), self.inside
+            )
             solved = np.linalg.solve(system.T, np.array(rows).T).T
             summary = solved[: len(rows) - bool(pair)].ravel()
             if pair:

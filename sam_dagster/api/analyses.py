@@ -1,11 +1,11 @@
 """What one SAM says: structure, multipliers, uncertainty and the report."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from sam_dagster.analysis.doubts import doubts
 from sam_dagster.analysis.multipliers import Multipliers
 from sam_dagster.analysis.structure import structure_tables
 from sam_dagster.analysis.uncertainty import Uncertainty, draw_intervals
@@ -17,38 +17,32 @@ from sam_dagster.api.inputs import (
     sam_of,
     selector_of,
     table_of,
+    warn,
 )
 from sam_dagster.estimation.estimate import Estimate
 from sam_dagster.estimation.result import Result
 from sam_dagster.files.writing.atomic import replace_file
 from sam_dagster.model.accounts import Accounts
-from sam_dagster.model.errors import amount
-from sam_dagster.model.matrix import Matrix
+from sam_dagster.model.errors import InputError
 from sam_dagster.model.schema import validate
 from sam_dagster.recipe.schema import UncertaintyAnalysis
 
 
 def structure(sam: pd.DataFrame, accounts: AccountsLike) -> dict[str, pd.DataFrame]:
     """Tables of production, factors, trade and households. Shares and rates are in percent."""
-    return structure_tables(*sam_of(sam, accounts))
+    matrix, known = sam_of(sam, accounts)
+    tables = structure_tables(matrix, known)
+    warn(doubts(matrix, known))
+    return tables
 
 
 def multipliers(
     sam: pd.DataFrame, exogenous: SelectorLike = None, *, accounts: AccountsLike = None
 ) -> Multipliers:
     """The accounting multipliers. With account kinds, `exogenous` has a default."""
-    matrix, known = sam_of(sam, accounts)
-    for doubt in imbalance_doubts(matrix):
-        warnings.warn(doubt, stacklevel=2)
-    return Multipliers(matrix, known, selector_of(exogenous))
-
-
-def imbalance_doubts(sam: Matrix) -> list[str]:
-    doubt = (
-        f"The SAM does not balance (largest gap {amount(sam.max_gap)}). "
-        "Shares are of column totals."
-    )
-    return [doubt] if sam.relative_gaps.max() > 1e-3 else []
+    found = Multipliers(*sam_of(sam, accounts), selector_of(exogenous))
+    warn(found._doubts)
+    return found
 
 
 def uncertainty(
@@ -78,6 +72,8 @@ def uncertainty(
             "rank_multiplier": rank_multiplier,
         },
     )
+    if workers is not None and workers < 1:
+        raise InputError("There must be at least one worker.")
     known = accounts_for(result._estimate.problem.prior.rows, accounts)
     return intervals_for(result._estimate, known, spec, selector_of(exogenous), workers)
 
@@ -90,6 +86,10 @@ def intervals_for(
     workers: int | None,
 ) -> Uncertainty:
     """With no recipe to name sources, macro cells stand for them; or else the paying accounts."""
+    if spec.rank and spec.rank_multiplier:
+        raise InputError(
+            "Give a result to rank or a multiplier, not both: one would have no effect."
+        )
     prior, (group, names) = first.problem.prior, accounts.groups("macro_account")
     receiver = group[prior.i] if len(names) < len(accounts) else np.full(len(prior.i), len(names))
     block = receiver * len(names) + group[prior.j]
@@ -116,4 +116,5 @@ def write_report(
 
     before = None if prior is None else table_of(prior).as_sam()
     content = of_matrix(*sam_of(sam, accounts), before, selector_of(exogenous), title, unit)
+    warn(content.doubts)
     replace_file(Path(path), render(content).encode())

@@ -13,6 +13,7 @@ from sam_dagster.api.inputs import (
     PathLike,
     accounts_for,
     figures_of,
+    refuse_sum_lines,
     refuse_totals,
     table_of,
 )
@@ -180,27 +181,26 @@ def update(
     """The table with these totals that is nearest to `table`, once scaled to the new level."""
     spec = validate(Balancing, {"method": method, "solver": solver})
     refuse_totals(table)
-    (row_labels, column_labels), index, heading = labels_of(table), table.index, table.columns
+    labels, index, heading = labels_of(table), table.index, table.columns
     totals = (
-        updating.Totals("rows", figures_of(rows)),
-        updating.Totals("columns", figures_of(columns)),
+        updating.Totals("rows", figures_of(rows, np.nan)),
+        updating.Totals("columns", figures_of(columns, np.nan)),
     )
     is_dense = len(heading) > 0 and not isinstance(table.dtypes.iloc[0], pd.SparseDtype)
-    if spec.method == "flows" and spec.solver == "auto" and is_dense:
-        # A dense table is scaled as it stands, and becomes a problem only if details are asked for.
-        snapshot, dense = table.copy(deep=False), numbers_of(table)
-        scaled = updating.try_scaling(
-            dense, totals[0].along("row", row_labels), totals[1].along("column", column_labels)
-        )
-        if scaled:
-            matrix = pd.DataFrame(updating.scaled_dense(dense, scaled), index, heading, copy=False)
+    if not (spec.method == "flows" and spec.solver == "auto" and is_dense):
+        solved = updating.update(table_of(table), *totals, str(spec.method), spec.solver, relax)
+        return Result(lambda: solved, lambda result: _labelled(result, index, heading))
+    dense = numbers_of(table)
+    refuse_sum_lines(table, dense)
+    asked = updating.Update(dense, labels, *totals)
+    if scaled := asked.scaled():
+        matrix = pd.DataFrame(asked.dense(scaled), index, heading, copy=False)
+        # While this copy lives, pandas leaves the prior's figures alone if the table is changed.
+        snapshot = table.copy(deep=False)
 
-            def details() -> Estimate:
-                cells = Matrix.of_dense(row_labels, column_labels, numbers_of(snapshot))
-                return updating.scaled_estimate(cells, *totals, scaled)
+        def details() -> Estimate:
+            return updating.Update(numbers_of(snapshot), labels, *totals).scaled_estimate(scaled)
 
-            return Result(details, lambda _: matrix)
-    solved = updating.update(
-        Matrix.of_frame(table), *totals, str(spec.method), spec.solver, relax, scale=not is_dense
-    )
+        return Result(details, lambda _: matrix)
+    solved = asked.estimate("flows", "auto", relax)
     return Result(lambda: solved, lambda result: _labelled(result, index, heading))

@@ -1,6 +1,7 @@
 """Turns what users pass (tables, paths, mappings) into the package's own objects."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,8 +13,11 @@ import pandas as pd
 from sam_dagster.files.formats.grid import ReadOptions
 from sam_dagster.files.formats.text import read_bytes
 from sam_dagster.files.layouts.records import read_accounts
+from sam_dagster.files.layouts.sums import find_sums
+from sam_dagster.files.layouts.total_accounts import grand_totals
 from sam_dagster.files.layouts.totals import is_total, may_be_code
 from sam_dagster.model.accounts import Accounts
+from sam_dagster.model.arrays import Floats
 from sam_dagster.model.errors import InputError, located
 from sam_dagster.model.matrix import Matrix, numbers_of, texts_of
 
@@ -31,6 +35,12 @@ def with_lines(options: ReadOptions, **given: LinesLike) -> ReadOptions:
         if own is not None
     }
     return replace(options, **lines)
+
+
+def warn(doubts: Iterable[str]) -> None:
+    """As from the line that called an exported function."""
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=3)
 
 
 def all_accounts(given: AccountsLike) -> Accounts | None:
@@ -59,20 +69,45 @@ def accounts_for(codes: Iterable[str], given: AccountsLike) -> Accounts:
         return table.only(codes)
 
 
+def _looks_like_a_total(label: str) -> InputError:
+    return InputError(
+        f"'{label}' looks like a total, not an account. Drop it, or read the file with read_sam."
+    )
+
+
 def refuse_totals(frame: pd.DataFrame) -> None:
     """A total taken for an account would double every sum, with no sign of it."""
     for labels in (frame.index, frame.columns) if isinstance(frame, pd.DataFrame) else ():
         for label in map(str, [*labels[:1], *labels[-3:]]):
             if is_total(label.strip()) and not may_be_code(label.strip()):
-                raise InputError(
-                    f"'{label}' looks like a total, not an account. Drop it, "
-                    "rename it, or read the file with read_sam."
-                )
+                raise _looks_like_a_total(label)
+
+
+def refuse_sum_lines(frame: pd.DataFrame, dense: Floats) -> None:
+    """For a table that is no SAM. A sample of its cells shows a first or last line of sums."""
+    rows, columns = (
+        np.unique(np.linspace(0, size - 1, min(size, 12)).astype(int)) for size in frame.shape
+    )
+
+    for labels, lines in ((frame.index, dense[:, columns]), (frame.columns, dense[rows].T)):
+        for end in (0, len(lines) - 1) if len(lines) > 2 else ():
+            near = np.abs(2 * lines[end] - lines.sum(axis=0)) <= 0.05 * np.abs(lines[end])
+            if near.all() and find_sums(
+                lines, np.zeros(len(lines), bool), np.arange(len(lines)) == end
+            ):
+                raise _looks_like_a_total(str(labels[end]))
 
 
 def table_of(frame: pd.DataFrame) -> Matrix:
     refuse_totals(frame)
-    return Matrix.of_frame(frame)
+    matrix = Matrix.of_frame(frame)
+    if matrix.rows != matrix.columns:
+        refuse_sum_lines(frame, matrix.dense())
+
+    else:
+        for k in np.flatnonzero(grand_totals(matrix)):
+            raise _looks_like_a_total(matrix.rows[k])
+    return matrix
 
 
 def sam_of(frame: pd.DataFrame, accounts: AccountsLike) -> tuple[Matrix, Accounts]:
@@ -88,9 +123,9 @@ def selector_of(given: SelectorLike) -> str | None:
     )
 
 
-def figures_of(given: Mapping[Any, float] | pd.Series) -> dict[str, float]:
+def figures_of(given: Mapping[Any, float] | pd.Series, blank: float = 0.0) -> dict[str, float]:
     series = given if isinstance(given, pd.Series) else pd.Series(given)
     figures = series.to_numpy()
     if figures.dtype.kind not in "fi" or not np.isfinite(figures).all():
-        figures = numbers_of(series.to_frame("value"))[:, 0]
+        figures = np.where(series.isna(), blank, numbers_of(series.to_frame("value"))[:, 0])
     return dict(zip(texts_of(series.index), figures.tolist(), strict=True))

@@ -1,6 +1,5 @@
 """Reading, writing, auditing and reshaping one SAM."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -18,13 +17,15 @@ from sam_dagster.api.inputs import (
     sam_of,
     selector_of,
     table_of,
+    warn,
     with_lines,
 )
 from sam_dagster.files.formats.grid import ReadOptions
-from sam_dagster.files.layouts.matrices import read_matrix
+from sam_dagster.files.layouts.matrices import read_matrix, refuse_unused
 from sam_dagster.files.writing.annexes import Annexes
 from sam_dagster.files.writing.matrices import write_matrix
 from sam_dagster.model import reshape
+from sam_dagster.model.errors import InputError
 
 SharesLike: TypeAlias = Mapping[str, Mapping[str, float]] | pd.DataFrame | None
 
@@ -48,24 +49,31 @@ def read_sam(
     options = with_lines(options, headings=headings, labels=labels, skip=skip, totals=totals)
     reading = read_matrix(Path(path), options)
     others = [f"Read {reading.where}. Also found: {other}." for other in reading.rivals]
-    for doubt in (*reading.notes, *reading.wrong_totals[:5], *others):
-        warnings.warn(doubt, stacklevel=2)
+    refuse_unused([reading], options)
+    warn([*reading.notes, *reading.wrong_totals[:5], *others])
     return reading.matrix.frame()
 
 
 def write_sam(
-    sam: pd.DataFrame, path: PathLike, *, accounts: AccountsLike = None, long: bool = False
+    sam: pd.DataFrame,
+    path: PathLike,
+    *,
+    accounts: AccountsLike = None,
+    long: bool = False,
+    levels: int = 1,
 ) -> None:
     """Write a matrix in the format of the path's extension."""
     matrix = table_of(sam)
     known = None if accounts is None else accounts_for(matrix.as_sam().rows, accounts)
-    write_matrix(matrix, Path(path), Annexes(known), long)
+    write_matrix(matrix, Path(path), Annexes(known, levels=levels), long)
 
 
 def check(
     sam: pd.DataFrame, *, accounts: AccountsLike = None, tolerance: float = BALANCE_TOLERANCE
 ) -> Audit:
     """Audit a SAM. An account balances if its gap is within `tolerance` of its size."""
+    if not tolerance >= 0:
+        raise InputError("The tolerance is a share of each account, and cannot be negative.")
     return audit(*sam_of(sam, accounts), tolerance)
 
 
@@ -82,8 +90,27 @@ def aggregate(
     net: bool = False,
 ) -> pd.DataFrame:
     """Merge accounts by a column of `accounts`, or by a mapping from account to group."""
-    groups = by if isinstance(by, str) else {str(code): str(group) for code, group in by.items()}
-    return reshape.aggregate(*sam_of(sam, accounts), groups, net)[0].frame()
+    if isinstance(by, str) and accounts is None:
+        raise InputError("Say how to group the accounts, with `accounts` or a mapping as `by`.")
+    matrix, known = sam_of(sam, accounts)
+    groups = by if isinstance(by, str) else _groups(by)
+    merged = reshape.aggregate(matrix, known, groups, net)[0]
+    warn(reshape.aggregation_doubts(matrix, known, groups, net))
+    return merged.frame()
+
+
+def _groups(mapping: Mapping[Any, str] | pd.Series) -> dict[str, str]:
+    """An account whose group is blank stays as it is."""
+    groups = {}
+    for code, group in mapping.items():
+        if not pd.api.types.is_scalar(group):
+            raise InputError(
+                f"The mapping gives {group!r} for '{code}'. Give each account its group, as in "
+                "{'a1': 'farms', 'a2': 'farms'}."
+            )
+        if pd.notna(group):
+            groups[str(code)] = str(group)
+    return groups
 
 
 def _by_counterpart(shares: SharesLike) -> dict[str, dict[str, float]]:
@@ -115,4 +142,4 @@ def fold(
     sam: pd.DataFrame, what: str | list[str], *, accounts: AccountsLike = None
 ) -> pd.DataFrame:
     """Fold `home_consumption` into marketed consumption, or accounts into their suppliers."""
-    return reshape.fold(*sam_of(sam, accounts), str(selector_of(what)))[0].frame()
+    return reshape.fold_asked(*sam_of(sam, accounts), str(selector_of(what)))[0].frame()

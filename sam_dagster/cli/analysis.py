@@ -8,7 +8,7 @@ import click
 
 from sam_dagster.cli import balancing
 from sam_dagster.cli import options as shared
-from sam_dagster.cli.terminal import print_json, print_table, remark, say
+from sam_dagster.cli.terminal import caution, print_json, print_table, say
 from sam_dagster.model.errors import InputError, amount, listing
 
 if TYPE_CHECKING:
@@ -57,12 +57,12 @@ def structure(
     file: Path, accounts: Path | None, out: Path | None, options: "ReadOptions", as_json: bool
 ) -> None:
     """Tabulate production, trade, factors and households. Needs --accounts with kinds."""
+    from sam_dagster.analysis.doubts import doubts
     from sam_dagster.analysis.structure import structure_tables
 
-    tables = {
-        name: table.reset_index()
-        for name, table in structure_tables(*shared.read_sam(file, options, accounts)).items()
-    }
+    sam, known = shared.read_sam(file, options, accounts)
+    tables = {name: table.reset_index() for name, table in structure_tables(sam, known).items()}
+    caution(doubts(sam, known))
     if out:
         _write_tables(tables, out, file, accounts)
     if as_json:
@@ -120,7 +120,6 @@ def multipliers(
 ) -> None:
     """Write the accounting multiplier matrix, and on request the rest of the analysis."""
     from sam_dagster.analysis.multipliers import Multipliers, multiplier_tables
-    from sam_dagster.api.analyses import imbalance_doubts
     from sam_dagster.files.writing.annexes import Annexes
     from sam_dagster.files.writing.matrices import write_matrix
     from sam_dagster.model.matrix import Matrix
@@ -132,7 +131,11 @@ def multipliers(
     injection = validate(MultiplierAnalysis, {"injection": written}).injection
     sam, known = shared.read_sam(file, options, accounts)
     found = Multipliers(sam, known, exogenous)
-    remark(imbalance_doubts(sam))
+    caution(found._doubts)
+    if supply_constrained and not known.select(supply_constrained)[found._inside].any():
+        raise InputError(
+            f"--supply-constrained would have no effect: {supply_constrained} is not endogenous."
+        )
     tables = multiplier_tables(
         found, injection, supply_constrained, list(paths), decomposed=analysis is not None
     )
@@ -146,7 +149,9 @@ def multipliers(
             for name in ("summary", "linkages", "effect", "paths")
             if name in tables
         }
-        print_json({"output": out, "exogenous": found.exogenous, **small})
+        print_json(
+            {"output": out, "exogenous": found.exogenous, "warnings": found._doubts, **small}
+        )
         return
     summary = tables["summary"].iloc[:, :4]
     say(f"{len(found.endogenous)} endogenous accounts. Exogenous: {listing(found.exogenous, 12)}.")
@@ -268,15 +273,22 @@ def report(
     as_json: bool,
 ) -> None:
     """Write a self-contained HTML report on any SAM file."""
+    from sam_dagster.files.layouts.matrices import read_matrix
     from sam_dagster.files.writing.atomic import replace_file
     from sam_dagster.report.content import of_matrix
     from sam_dagster.report.page import render
 
     shared.check_output(out, file, prior, accounts, matrix=False)
-    before = shared.read_sam(prior, options, None)[0] if prior else None
+    earlier = [read_matrix(prior, options)] if prior else []
+    before = shared.announce(prior, earlier[0]) if prior else None
     content = of_matrix(
-        *shared.read_sam(file, options, accounts), before, exogenous, title or file.stem, unit
+        *shared.read_sam(file, options, accounts, earlier),
+        before,
+        exogenous,
+        title or file.stem,
+        unit,
     )
+    caution(content.doubts)
     replace_file(out, render(content).encode())
     if as_json:
         print_json({"output": out})

@@ -62,17 +62,13 @@ def read_request(
     **overrides: object,
 ) -> tuple["Matrix", "Request"]:
     from sam_dagster.api.balancing import read_spec, request
-    from sam_dagster.files.layouts.matrices import read_any_matrix
 
     settings = read_spec(spec, **overrides)
-    table = shared.announce(
+    table = shared.read_table(
         file,
-        read_any_matrix(
-            file,
-            options,
-            unless_overlapping=settings.balance is not False,
-            numbered=not (controls or spec),
-        ),
+        options,
+        unless_overlapping=settings.balance is not False,
+        numbered=not (controls or spec),
     )
     return table, request(table, settings, controls, accounts, _for_other_tables(options))
 
@@ -140,11 +136,11 @@ def update(
     """Move a square or rectangular table to new totals."""
     from sam_dagster.api.balancing import read_spec
     from sam_dagster.estimation import updating
-    from sam_dagster.files.layouts.matrices import read_any_matrix, read_totals
+    from sam_dagster.files.layouts.matrices import read_totals
 
     shared.check_output(out, file, rows, columns)
     settings = read_spec(None, method=method or "flows", solver=solver)
-    table = shared.announce(file, read_any_matrix(file, options))
+    table = shared.read_table(file, options)
     text_options = _for_other_tables(options)
     row_totals, column_totals = (
         updating.Totals(str(path), *read_totals(path, text_options)) for path in (rows, columns)

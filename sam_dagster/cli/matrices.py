@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sam_dagster.cli import options as shared
-from sam_dagster.cli.terminal import print_json, print_table, say
+from sam_dagster.cli.terminal import caution, print_json, print_table, say
 from sam_dagster.model.errors import DataError, InputError, amount, counted, listing
 
 if TYPE_CHECKING:
@@ -34,9 +34,10 @@ def check(
     """Audit any SAM file. Exits with 1 if it does not balance."""
     from sam_dagster.analysis.audit import audit
     from sam_dagster.api.inputs import accounts_for
-    from sam_dagster.files.layouts.matrices import read_matrix
+    from sam_dagster.files.layouts.matrices import read_matrix, refuse_unused
 
     reading = read_matrix(file, options)
+    refuse_unused([reading], options)
     found = audit(reading.matrix, accounts_for(reading.matrix.rows, accounts), tolerance)
     if as_json:
         about = {
@@ -91,6 +92,7 @@ def _print_audit(found: "Audit", sam: "Matrix") -> None:
             *(f"  {side:<12}{amount(gdp, 9):>16}" for side, gdp in found.gdp.items()),
         )
     print_table("Cells that make no economic sense", found.odd_cells)
+    caution(found.doubts)
 
 
 @click.command()
@@ -106,9 +108,11 @@ def diff(
     from sam_dagster.analysis.audit import difference
     from sam_dagster.api.inputs import all_accounts
     from sam_dagster.estimation.result import compare
-    from sam_dagster.files.layouts.matrices import read_any_matrix
+    from sam_dagster.files.layouts.matrices import read_any_matrix, refuse_unused
 
-    one, other = (shared.announce(path, read_any_matrix(path, options)) for path in (first, second))
+    readings = [read_any_matrix(path, options) for path in (first, second)]
+    refuse_unused(readings, options)
+    one, other = map(shared.announce, (first, second), readings)
     found, errors = (
         difference(one, other, all_accounts(accounts)),
         compare(one, other, one.rows == one.columns),
@@ -140,12 +144,17 @@ def diff(
 
 
 def _write(
-    sam: "Matrix", accounts: "Accounts", path: Path, as_json: bool, long: bool = False
+    sam: "Matrix",
+    accounts: "Accounts",
+    path: Path,
+    as_json: bool,
+    long: bool = False,
+    levels: int = 1,
 ) -> None:
     from sam_dagster.files.writing.annexes import Annexes
     from sam_dagster.files.writing.matrices import write_matrix
 
-    write_matrix(sam, path, Annexes(accounts), long)
+    write_matrix(sam, path, Annexes(accounts, levels=levels), long)
     if as_json:
         print_json(
             {
@@ -166,15 +175,27 @@ def _write(
 @shared.file
 @click.argument("out", type=shared.PATH)
 @click.option("--long", is_flag=True, help="A line for each cell: row, column, value.")
+@click.option(
+    "--levels",
+    type=click.IntRange(1, 3),
+    default=1,
+    help="Write labels such as J.AGR on this many levels.",
+)
 @shared.accounts
 @shared.reading
 @shared.as_json
 def convert(
-    file: Path, out: Path, long: bool, accounts: Path | None, options: "ReadOptions", as_json: bool
+    file: Path,
+    out: Path,
+    long: bool,
+    levels: int,
+    accounts: Path | None,
+    options: "ReadOptions",
+    as_json: bool,
 ) -> None:
     """Rewrite a SAM as .csv, .tsv, .xlsx, .parquet, .gms or .gdx."""
     shared.check_output(out, file, accounts)
-    _write(*shared.read_sam(file, options, accounts), out, as_json, long)
+    _write(*shared.read_sam(file, options, accounts), out, as_json, long, levels)
 
 
 @click.command()
@@ -212,17 +233,18 @@ def aggregate(
     from sam_dagster.model import reshape
     from sam_dagster.recipe.concordance import read_mapping
 
+    if mapping and by != "macro_account":
+        raise InputError("--by would have no effect beside --mapping. Give one of them.")
     if not (mapping or accounts):
         if not has_accounts_sheet(file):
             raise InputError("Say how to group the accounts, with --accounts or --mapping.")
         accounts = file
     shared.check_output(out, file, accounts, mapping)
     sam, known = shared.read_sam(file, options, accounts)
-    _write(
-        *reshape.aggregate(sam, known, read_mapping(mapping, known) if mapping else by, net),
-        out,
-        as_json,
-    )
+    groups = read_mapping(mapping, known) if mapping else by
+    merged = reshape.aggregate(sam, known, groups, net)
+    caution(reshape.aggregation_doubts(sam, known, groups, net))
+    _write(*merged, out, as_json)
 
 
 @click.command()
@@ -305,7 +327,7 @@ def fold(
     shared.check_output(out, file, accounts)
     folded = shared.read_sam(file, options, accounts)
     for part in what:
-        folded = reshape.fold(*folded, part)
+        folded = reshape.fold_asked(*folded, part)
     _write(*folded, out, as_json)
 
 

@@ -108,13 +108,25 @@ def announce(path: Path, found: "Reading") -> "Matrix":
 
 
 def read_sam(
-    path: Path, options: "ReadOptions", accounts_file: Path | None
+    path: Path, options: "ReadOptions", accounts_file: Path | None, beside: Sequence["Reading"] = ()
 ) -> tuple["Matrix", "Accounts"]:
+    """`beside` are the command's other matrices, which may be what an option is meant for."""
     from sam_dagster.api.inputs import accounts_for
-    from sam_dagster.files.layouts.matrices import read_matrix
+    from sam_dagster.files.layouts.matrices import read_matrix, refuse_unused
 
-    sam = announce(path, read_matrix(path, options))
+    reading = read_matrix(path, options)
+    refuse_unused([reading, *beside], options)
+    sam = announce(path, reading)
     return sam, accounts_for(sam.rows, accounts_file)
+
+
+def read_table(path: Path, options: "ReadOptions", **how: bool) -> "Matrix":
+    """A SAM, or a rectangular table."""
+    from sam_dagster.files.layouts.matrices import read_any_matrix, refuse_unused
+
+    reading = read_any_matrix(path, options, **how)
+    refuse_unused([reading], options)
+    return announce(path, reading)
 
 
 def pairs(parts: Sequence[str], how_to_write: str) -> dict[str, str]:

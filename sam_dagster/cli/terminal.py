@@ -42,6 +42,11 @@ def remark(lines: Iterable[str]) -> None:
         click.echo(f"Note: {line}", err=True)
 
 
+def caution(doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        click.echo(f"Warning: {doubt}", err=True)
+
+
 def print_table(title: str, table: "pd.DataFrame", most: int = 10) -> None:
     if not len(table):
         return

@@ -1,7 +1,7 @@
 """From a problem to a checked estimate, or to the reason why there is none."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,11 +19,15 @@ from sam_dagster.estimation.solvers.balance_only import balance_by_one_solve
 from sam_dagster.estimation.solvers.scaled_form import NoSolution
 from sam_dagster.model.arrays import Flags, Floats
 from sam_dagster.model.errors import DataError, InputError, amount, counted, listing
+from sam_dagster.model.verification import require_balance, require_sums
 
 
 @dataclass(eq=False)
 class Estimate:
-    """`problem` is the one that was solved, after any rounding and relaxation."""
+    """`problem` is the one that was solved, after any rounding and relaxation.
+
+    There is no estimate whose cells do not meet its problem, whatever found them.
+    """
 
     problem: Problem
     values: Floats
@@ -34,6 +38,16 @@ class Estimate:
     notes: list[str] = field(default_factory=list)
     absorbed: list[Change] = field(default_factory=list)
     relaxed: list[Change] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        constraints, values = self.problem.constraints, self.values
+        if len(constraints):
+            size = abs(constraints.weights) @ np.abs(values)
+            require_sums(
+                constraints.weights @ values, *constraints.limits(), size, constraints.name
+            )
+        if self.problem.balance:
+            require_balance(replace(self.problem.prior, values=values))
 
 
 def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Estimate:

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,107 +15,174 @@ from sam_dagster.estimation.problem.constraints import Constraints
 from sam_dagster.estimation.problem.from_tables import check_totals, totals_as_constraints
 from sam_dagster.estimation.problem.problem import Problem
 from sam_dagster.estimation.solvers.ras import scale_to_totals
-from sam_dagster.model.arrays import Floats
-from sam_dagster.model.errors import amount
+from sam_dagster.model.arrays import Floats, ratio
+from sam_dagster.model.errors import InputError, amount
 from sam_dagster.model.matrix import Matrix, union
+from sam_dagster.model.verification import require_sums
+
+_SIDES = ("row", "column")
+_NET_BELOW = 0.8  # A table whose sum is less than this share of its gross sum is a net table.
+_TELLING = 0.2
 
 
 @dataclass(frozen=True)
 class Totals:
     name: str
     figures: Mapping[str, float]
+    """NaN is a blank."""
     places: Mapping[str, str] = field(default_factory=dict)
 
-    def along(self, side: str, labels: tuple[str, ...]) -> Floats:
-        if tuple(self.figures) == labels:
-            return np.fromiter(self.figures.values(), float, len(labels))
-        check_totals(side, labels, self.figures, self.places, self.name)
-        return np.array([self.figures[label] for label in labels], float)
+    def along(self, side: str, labels: tuple[str, ...], gross: Floats) -> Floats:
+        """A blank is zero only for a line that has no cells."""
+        if tuple(self.figures) != labels:
+            check_totals(side, labels, self.figures, self.places, self.name)
+        totals = np.array([self.figures[label] for label in labels], float)
+        if len(blank := np.flatnonzero(np.isnan(totals) & (gross > 0))):
+            raise InputError(
+                "\n".join(
+                    f"{self.places.get(labels[k], self.name)}: the total of the {side} {labels[k]} "
+                    "is blank. Fill it in; 0 removes its cells."
+                    for k in blank[:10]
+                )
+            )
+        return np.asarray(np.nan_to_num(totals))
 
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
     """t = level·r·p·s for positive cells, and level·p/(r·s) for negative ones."""
 
-    level: float
     r: Floats
     s: Floats
     sweeps: int
     seconds: float
 
 
-def new_level(prior_total: float, totals: Floats) -> float:
-    """The prior is first scaled to the new grand total, so that its unit cannot matter."""
-    return float(totals.sum() / prior_total) if totals.sum() * prior_total > 0 else 1.0
+class Update:
+    """A table, dense or sparse, with its new totals."""
+
+    def __init__(
+        self,
+        prior: Any,
+        labels: tuple[tuple[str, ...], tuple[str, ...]],
+        rows: Totals,
+        columns: Totals,
+    ) -> None:
+        self.prior, self.labels, self.given = prior, labels, (rows, columns)
+        if not all(prior.shape):
+            raise InputError("The table has no rows or no columns, so there is nothing to update.")
+        self.has_negatives = bool(prior.min() < 0)
+        net = _line_sums(prior)
+        gross = _line_sums(abs(prior)) if self.has_negatives else net
+        self.totals = [
+            own.along(side, names, size)
+            for own, side, names, size in zip(self.given, _SIDES, labels, gross, strict=True)
+        ]
+        self.is_empty = [size == 0 for size in gross]
+        self.level = new_level(*map(np.concatenate, (net, gross, self.totals)))
+
+    def scaled(self) -> Scaled | None:
+        """None where plain scaling does not get there."""
+        started, (rows, columns) = time.perf_counter(), self.totals
+        if abs(rows.sum() - columns.sum()) > 1e-11 * np.abs(rows).sum():
+            return None
+        found = scale_to_totals(self.prior, rows / self.level, columns / self.level)
+        return found and Scaled(*found, time.perf_counter() - started)
+
+    def dense(self, scaled: Scaled) -> Floats:
+        """For a dense prior, which becomes a problem only if the details are asked for."""
+        out: Floats = self.prior * scaled.s
+        out *= (self.level * scaled.r)[:, None]
+        if self.has_negatives:
+            i, j = np.nonzero(self.prior < 0)
+            out[i, j] /= (scaled.r[i] * scaled.s[j]) ** 2
+        net = _line_sums(out)
+        gross = _line_sums(np.abs(out)) if self.has_negatives else net
+        for k, side in enumerate(_SIDES):
+            name = partial(_total_name, side, self.labels[k])
+            require_sums(net[k], self.totals[k], self.totals[k], gross[k], name)
+        return out
+
+    def problem(self, method: str) -> Problem:
+        cells = sparse.coo_array(self.prior)
+        table = Matrix.of_cells(*self.labels, cells.row, cells.col, cells.data * self.level)
+        prior = table.over(union(*self.labels))
+        parts = [
+            totals_as_constraints(prior, side, labels, totals, own.places)
+            for side, labels, totals, own in zip(
+                _SIDES, self.labels, self.totals, self.given, strict=True
+            )
+        ]
+        return Problem(prior, method, Constraints.joined(parts, len(prior.values)), balance=False)
+
+    def scaled_estimate(self, scaled: Scaled) -> Estimate:
+        problem, prices = self.problem("flows"), np.log(np.concatenate([scaled.r, scaled.s]))
+        prior = problem.prior.values
+        values = prior * np.exp(np.sign(prior) * (prices @ problem.constraints.weights))
+        return Estimate(problem, values, prices, "scaling", scaled.sweeps, scaled.seconds)
+
+    def estimate(self, method: str, solver: str, relax: bool) -> Estimate:
+        try:
+            return estimate(self.problem(method), solver, relax)
+        except InfeasibleError as conflict:
+            # The irreducible conflict may be a corner of the table, which hides the plain cause.
+            first, second = (amount(side.sum(), 10) for side in self.totals)
+            if empty := self._empty_lines():
+                conflict.args = ("\n".join(empty),)
+            elif first != second and second not in str(conflict):
+                conflict.args = (
+                    f"The row totals add to {first} and the column totals to {second}. The two "
+                    f"sums must be equal.\n{conflict}",
+                )
+            raise
+
+    def _empty_lines(self) -> list[str]:
+        return [
+            f"{own.places.get(labels[k], own.name)}: the {side} {labels[k]} has no cells, so it "
+            f"cannot add to {amount(totals[k])}. Give it some in the table, or a total of 0."
+            for side, labels, totals, own, empty in zip(
+                _SIDES, self.labels, self.totals, self.given, self.is_empty, strict=True
+            )
+            for k in np.flatnonzero(empty & (totals != 0))[:10]
+        ]
 
 
-def try_scaling(prior: Any, rows: Floats, columns: Floats) -> Scaled | None:
-    started = time.perf_counter()
-    if not len(rows) or abs(rows.sum() - columns.sum()) > 1e-11 * np.abs(rows).sum():
-        return None
-    level = new_level(float((prior @ np.ones(len(columns))).sum()), rows)
-    found = scale_to_totals(prior, rows / level, columns / level)
-    if found is None:
-        return None
-    return Scaled(level, *found, time.perf_counter() - started)
+def _total_name(side: str, labels: tuple[str, ...], k: int) -> str:
+    return f"the total of the {side} {labels[k]}"
 
 
-def scaled_dense(prior: Floats, scaled: Scaled) -> Floats:
-    out = prior * scaled.s
-    out *= (scaled.level * scaled.r)[:, None]
-    if prior.min() < 0:
-        i, j = np.nonzero(prior < 0)
-        out[i, j] /= (scaled.r[i] * scaled.s[j]) ** 2
-    return out
+def _line_sums(table: Any) -> list[Floats]:
+    return [table @ np.ones(table.shape[1]), np.ones(table.shape[0]) @ table]
 
 
-def updating_problem(table: Matrix, rows: Totals, columns: Totals, method: str) -> Problem:
-    level = new_level(float(table.values.sum()), rows.along("row", table.rows))
-    columns.along("column", table.columns)
-    prior = table.over(union(table.rows, table.columns))
-    parts = [
-        totals_as_constraints(prior, "row", table.rows, rows.figures, rows.places),
-        totals_as_constraints(prior, "column", table.columns, columns.figures, columns.places),
-    ]
-    prior = replace(prior, values=prior.values * level)
-    return Problem(prior, method, Constraints.joined(parts, len(prior.values)), balance=False)
+def new_level(net: Floats, gross: Floats, totals: Floats) -> float:
+    """The factor that the prior is first scaled by, so that its unit cannot matter.
 
-
-def scaled_estimate(table: Matrix, rows: Totals, columns: Totals, scaled: Scaled) -> Estimate:
-    problem = updating_problem(table, rows, columns, "flows")
-    prices = np.log(np.concatenate([scaled.r, scaled.s]))
-    prior = problem.prior.values
-    values = prior * np.exp(np.sign(prior) * (prices @ problem.constraints.weights))
-    return Estimate(problem, values, prices, "scaling", scaled.sweeps, scaled.seconds)
+    The arguments are by line. In a net table, such as one of margins, the ratio of the sums says
+    nothing. There each line counts as far as its cells have one sign; and if some lines rise and
+    others fall, the table keeps its level but for a change of unit.
+    """
+    if abs(net.sum()) >= _NET_BELOW * gross.sum() and net.sum() * totals.sum() > 0:
+        return float(totals.sum() / net.sum())
+    weight = ratio(np.abs(net), gross)
+    if weight.max() < 1e-9 or not weight @ np.abs(totals):
+        return 1.0
+    level = float(weight @ np.abs(totals) / (weight @ np.abs(net)))
+    telling = weight >= _TELLING * weight.max()
+    growth, unit = totals[telling] / net[telling], 10.0 ** round(np.log10(level))
+    # Where every line cancels, the totals may change tenfold while the cells hardly move.
+    cancelling = weight.max() < _TELLING and np.ptp(growth) > 1e-6 * level
+    if cancelling and (np.abs(totals) <= gross).all() and level > 0.01:
+        return 1.0
+    return unit if growth.min() <= unit * (1 + 1e-9) and unit <= growth.max() else level
 
 
 def update(
-    table: Matrix,
-    rows: Totals,
-    columns: Totals,
-    method: str,
-    solver: str,
-    relax: bool,
-    scale: bool = True,
+    table: Matrix, rows: Totals, columns: Totals, method: str, solver: str, relax: bool
 ) -> Estimate:
-    if scale and method == "flows" and solver == "auto" and len(table.values):
-        cells = sparse.csr_array(
-            (table.values, (table.i, table.j)), (len(table.rows), len(table.columns))
-        )
-        scaled = try_scaling(
-            cells, rows.along("row", table.rows), columns.along("column", table.columns)
-        )
-        if scaled:
-            return scaled_estimate(table, rows, columns, scaled)
-    try:
-        return estimate(updating_problem(table, rows, columns, method), solver, relax)
-    except InfeasibleError as conflict:
-        # The irreducible conflict may be a corner of the table, which would hide the plain cause.
-        first, second = (amount(sum(side.figures.values()), 10) for side in (rows, columns))
-        if first != second and second not in str(conflict):
-            sums = (
-                f"The row totals add to {first} and the column totals to "
-                f"{second}. The two sums must be equal."
-            )
-            conflict.args = (f"{sums}\n{conflict}",)
-        raise
+    shape = len(table.rows), len(table.columns)
+    cells = sparse.csr_array((table.values, (table.i, table.j)), shape)
+    asked = Update(cells, (table.rows, table.columns), rows, columns)
+    if method == "flows" and solver == "auto" and len(table.values) and (scaled := asked.scaled()):
+        return asked.scaled_estimate(scaled)
+    return asked.estimate(method, solver, relax)

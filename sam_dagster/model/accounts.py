@@ -35,6 +35,8 @@ FAMILIES = {
     "factor": ("labour", "capital", "land", "factor"),
     "institution": ("enterprise", "household", "ngo", "government"),
 }
+QUANTITIES = ("persons",)
+"""The columns that count something, and so add up."""
 _STANDARD_COLUMNS = ("account", "kind", "macro_account", "description")
 
 
@@ -107,7 +109,9 @@ class Accounts:
     def has_gdp(self) -> bool:
         """Do the kinds say enough for national accounting?"""
         known = (self._columns["kind"] != "").all()
-        return bool(known and self.of_kind("activity").any() and self.of_kind("factor").any())
+        return bool(
+            known and self.of_kind("activity", "commodity").any() and self.of_kind("factor").any()
+        )
 
     def column(self, name: str) -> Labels:
         name = name if name in self._columns else heading_key(name)
@@ -149,6 +153,13 @@ class Accounts:
         by_group = table.groupby("_group", sort=False)
         shared = by_group.first().where(by_group.nunique() == 1, "")
         shared["kind"] = [_leading_kind(set(kinds)) for _, kinds in by_group["kind"]]
+        for quantity in (quantity for quantity in QUANTITIES if quantity in table):
+            figures = pd.to_numeric(table[quantity], errors="coerce")
+            added = figures.groupby(table["_group"], sort=False).sum(skipna=False)
+            several = by_group.size() > 1
+            shared.loc[several, quantity] = added[several].map(
+                lambda total: "" if np.isnan(total) else f"{total:.15g}"
+            )
         shared["account"] = shared.index
         return Accounts(shared)
 

@@ -1,23 +1,48 @@
 """National accounting on a SAM whose accounts have kinds."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
 from sam_dagster.model.accounts import Accounts
-from sam_dagster.model.arrays import Flags, Floats, sums
+from sam_dagster.model.arrays import Flags, Floats, ratio, sums
 from sam_dagster.model.matrix import Matrix
 
 PRODUCERS = ("activity", "margin")
 MARKETS = (*PRODUCERS, "commodity")
 PUBLIC = ("government", "tax")
+PRIVATE = ("household", "enterprise", "ngo")
 INVESTORS = ("government_investment", "savings_investment", "stock_change")
 
 
+def in_standard_form(sam: Matrix, accounts: Accounts, payers: Flags | None = None) -> Matrix:
+    """The same economy with each subsidy as a negative tax, and dissaving as negative saving.
+
+    Only the payments of `payers` are turned round, if those are given.
+    """
+    kind = accounts.of_kind
+    # Where there are commodities, government buys those, and what it pays activities is subsidy.
+    subsidisers = kind(*PUBLIC) if kind("commodity").any() else kind("tax")
+    turned = (
+        (kind("activity")[sam.i] & subsidisers[sam.j])
+        | (kind("commodity", "margin")[sam.i] & kind("tax")[sam.j])
+        | (kind(*PRIVATE)[sam.i] & kind("savings_investment")[sam.j])
+    )
+    if payers is not None:
+        turned &= payers[sam.j]
+    if not turned.any():
+        return sam
+    i, j = np.where(turned, sam.j, sam.i), np.where(turned, sam.i, sam.j)
+    return Matrix.of_cells(sam.rows, sam.rows, i, j, np.where(turned, -sam.values, sam.values))
+
+
 class Economy:
-    """Sums over blocks of a SAM, by the kinds of receiver and payer."""
+    """Each term of national accounting, defined once. The arrays have a figure for each account."""
 
     def __init__(self, sam: Matrix, accounts: Accounts) -> None:
-        self.sam, self.accounts = sam, accounts
+        self.written, self.accounts = sam, accounts
+        self.sam = in_standard_form(sam, accounts)
 
     def block(self, rows: tuple[str, ...], columns: tuple[str, ...]) -> Flags:
         kind = self.accounts.of_kind
@@ -35,35 +60,102 @@ class Economy:
         chosen = self.accounts.of_kind(*kinds)[self.sam.j]
         return sums(self.sam.i[chosen], self.sam.values[chosen], len(self.accounts))
 
+    @cached_property
+    def value_added(self) -> Floats:
+        """At factor cost: what production pays to factors.
+
+        Government may pay its staff directly. What it pays to capital may be interest.
+        """
+        kind = self.accounts.of_kind
+        wages = self.paid_to("factor") - self.paid_to("capital", "land")
+        return np.where(kind(*MARKETS), self.paid_to("factor"), wages * kind("government", "ngo"))
+
+    @cached_property
+    def taxes(self) -> Floats:
+        """Less subsidies."""
+        return self.paid_to(*PUBLIC)
+
+    @cached_property
+    def output(self) -> Floats:
+        """At basic prices.
+
+        A margin or commodity that pays factors itself has production folded into it. That is what
+        it pays beyond its purchases from activities, its margins, imports and taxes.
+        """
+        kind, outlays = self.accounts.of_kind, self.sam.outlays
+        folded = outlays - self.paid_to("activity", "margin", "rest_of_world") - self.taxes
+        own = np.select([kind("commodity"), kind("margin")], [folded, outlays], self.value_added)
+        return np.where(kind("activity"), outlays, own * (self.value_added != 0))
+
+    @property
+    def producers(self) -> Flags:
+        return np.asarray(self.accounts.of_kind("activity") | (self.value_added != 0))
+
+    @property
+    def inputs(self) -> Floats:
+        """Intermediate consumption."""
+        kind = self.accounts.of_kind
+        return np.where(
+            kind(*PRODUCERS),
+            self.paid_to(*MARKETS, "rest_of_world"),
+            self.output - self.value_added,
+        )
+
+    @cached_property
+    def _routed_exports(self) -> tuple[Floats, Floats]:
+        """What activities export directly: by the commodities that they make, and what is left."""
+        make, kind = (
+            self.sam.where(self.block(("activity",), ("commodity",))),
+            self.accounts.of_kind,
+        )
+        direct = self.received_from("rest_of_world") * kind("activity")
+        routed = make.values * ratio(direct, make.receipts)[make.i]
+        return sums(make.j, routed, len(direct)), direct * (make.receipts == 0)
+
+    @property
+    def exports(self) -> Floats:
+        """At purchasers' prices."""
+        own = self.received_from("rest_of_world") * self.accounts.of_kind("commodity", "margin")
+        return np.asarray(own + sum(self._routed_exports))
+
+    @property
+    def imports(self) -> Floats:
+        """At the border."""
+        return np.asarray(self.paid_to("rest_of_world") * self.accounts.of_kind(*MARKETS))
+
+    @property
+    def marketed_output(self) -> Floats:
+        """Each commodity's domestic output, with what was exported directly."""
+        bought = self.paid_to("activity") + self._routed_exports[0]
+        return np.asarray(self.output + bought * self.accounts.of_kind("commodity"))
+
+    @property
+    def margins(self) -> Floats:
+        """Paid to a margin account, or else straight to the services that supply them."""
+        straight = self.accounts.of_kind("commodity") & (self.value_added == 0)
+        return np.asarray(self.paid_to("margin") + self.paid_to("commodity") * straight)
+
     def gdp(self) -> dict[str, float]:
         """GDP at market prices from three sides. They agree when the SAM balances.
 
-        production  = activities' sales − their inputs + net taxes on products
-        income      = factor payments + net taxes on production and products
+        production  = producers' sales − their inputs + net taxes on products
+        income      = value added + net taxes on production and products
         expenditure = final demand + exports − imports
         """
-        total = self.total
-        # Where there are commodities, government buys those, and its payments to activities
-        # are subsidies.
-        subsidisers = PUBLIC if self.accounts.of_kind("commodity").any() else ("tax",)
-        activity_subsidies = total(("activity",), subsidisers) + total(("margin",), ("tax",))
-        product_subsidies = total(("commodity",), ("tax",))
-        product_taxes = total(PUBLIC, ("commodity",)) - product_subsidies
-        sales = self.sam.receipts[self.accounts.of_kind(*PRODUCERS)].sum() - activity_subsidies
-        inputs = total((*MARKETS, "rest_of_world"), PRODUCERS)
-        factor_payments = total(("factor",), MARKETS)
-        demand = total(MARKETS, ("institution", "tax", "other", "rest_of_world", *INVESTORS))
-        imports = total(("rest_of_world",), MARKETS)
-        # Margin activities folded into commodities leave those paying factors directly.
-        direct = total(("factor",), ("commodity",))
-        return {
-            "production": float(sales) - inputs + product_taxes + direct,
-            "income": factor_payments
-            + total(PUBLIC, PRODUCERS)
-            - activity_subsidies
-            + product_taxes,
-            "expenditure": demand - activity_subsidies - product_subsidies - imports,
+        kind = self.accounts.of_kind
+        sellers, markets = kind(*PRODUCERS), kind(*MARKETS)
+        sold = (self.sam.receipts - self.inputs)[sellers].sum()
+        final = ("institution", "other", "rest_of_world", *INVESTORS)
+        # Government's own production is sold to nobody, and counts at cost on every side.
+        unsold = self.value_added[~markets].sum()
+        sides = {
+            "production": sold
+            + self.value_added[~sellers].sum()
+            + self.taxes[kind("commodity")].sum(),
+            "income": self.value_added.sum() + self.taxes[markets].sum(),
+            "expenditure": self.total(MARKETS, final) + unsold - self.imports.sum(),
         }
+        return {side: float(value) for side, value in sides.items()}
 
     def domestic_sales(self) -> Floats:
         """Each commodity's output less its exports, which carry a share of margins and taxes.

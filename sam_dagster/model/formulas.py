@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 from sam_dagster.model.accounts import split_outside_quotes
 from sam_dagster.model.errors import InputError, suggestion
@@ -53,6 +53,7 @@ class Call:
 
 Formula = Number | Name | Cells | Call
 
+_LONGEST_CHAIN, _DEEPEST = 80, 160
 _SELECTOR_COUNTS = {"cells": 2, "macro": 2, "receipts": 1, "outlays": 1, "deficit": 1}
 _ARGUMENT_COUNTS = {"min": 2, "max": 2, "abs": 1, "prior": 1, "sum": 1}
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(\s*%)?")
@@ -72,6 +73,11 @@ def parse(text: str) -> Formula:
         raise InputError("The formula is nested too deeply. Split it into items.") from None
     if parser.rest():
         raise parser.error("an operator (+, -, * or /)")
+    level = [formula]
+    for _ in range(_DEEPEST):
+        level = [inner for node in level if isinstance(node, Call) for inner in node.arguments]
+    if level:
+        raise InputError("The formula is too long or nested too deeply. Split it into items.")
     return formula
 
 
@@ -117,13 +123,16 @@ class _Parser:
                 " Put a name that has spaces or signs in double quotes, "
                 "and the whole formula in single ones."
             )
-        return InputError(f"The formula '{self.text}' needs {expected} {where}.{hint}")
+        return InputError(f"The formula '{self.text[:200]}' needs {expected} {where}.{hint}")
 
     def sum(self) -> Formula:
-        formula = self.product()
+        """A long sum is added in parts: a chain of a thousand terms is too deep to work out."""
+        parts, count = [self.product()], 1
         while symbol := self.take("+-"):
-            formula = Call(symbol, (formula, self.product()))
-        return formula
+            if count % _LONGEST_CHAIN == 0:
+                parts.append(Number(0.0))
+            parts[-1], count = Call(symbol, (parts[-1], self.product())), count + 1
+        return reduce(lambda first, second: Call("+", (first, second)), parts)
 
     def product(self) -> Formula:
         formula = self.factor()

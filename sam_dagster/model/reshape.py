@@ -5,12 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from sam_dagster.model.accounts import Accounts
-from sam_dagster.model.arrays import Floats, ratio
+from sam_dagster.model.accounts import QUANTITIES, Accounts
+from sam_dagster.model.arrays import Floats, Ints, Labels, ratio, sums
 from sam_dagster.model.economy import macro_sam
 from sam_dagster.model.errors import DataError, InputError, amount, listing, suggestion
 from sam_dagster.model.matrix import Matrix, matrix_of, union
+from sam_dagster.model.verification import require_balance, require_cells, require_sums
 
+_BALANCED = 1e-6
 Shares = Mapping[str, float]
 Sam = tuple[Matrix, Accounts]
 
@@ -20,6 +22,20 @@ def aggregate(sam: Matrix, accounts: Accounts, by: str | Mapping[str, str], net:
 
     Accounts that have no group stay as they are. `net` removes the flows within each group.
     """
+    groups = _groups(accounts, by)
+    grouped = Accounts(accounts.table.assign(merged_into=groups))
+    group, names = grouped.groups("merged_into")
+    if by == "macro_account":
+        merged = macro_sam(sam, accounts)
+    else:
+        merged = Matrix.of_cells(names, names, group[sam.i], group[sam.j], sam.values)
+    table = grouped.grouped("merged_into").table.drop(columns="merged_into")
+    merged = merged.where(merged.i != merged.j) if net else merged
+    _require_same_flows(sam, group, merged, within=not net and by != "macro_account")
+    return merged, Accounts(table)
+
+
+def _groups(accounts: Accounts, by: str | Mapping[str, str]) -> Labels:
     if isinstance(by, str):
         groups = accounts.column(by).copy()
     else:
@@ -29,15 +45,34 @@ def aggregate(sam: Matrix, accounts: Accounts, by: str | Mapping[str, str], net:
             if twice := accounts.named(chosen & (groups != "") & (groups != name)):
                 raise InputError(f"{listing(twice)} would be in two groups. Keep one.")
             groups[chosen] = name
-    groups = np.where(groups == "", accounts.column("account"), groups)
-    grouped = Accounts(accounts.table.assign(merged_into=groups))
-    group, names = grouped.groups("merged_into")
-    if by == "macro_account":
-        merged = macro_sam(sam, accounts)
-    else:
-        merged = Matrix.of_cells(names, names, group[sam.i], group[sam.j], sam.values)
-    table = grouped.grouped("merged_into").table.drop(columns="merged_into")
-    return merged.where(merged.i != merged.j) if net else merged, Accounts(table)
+    return np.where(groups == "", accounts.column("account"), groups)
+
+
+def aggregation_doubts(
+    sam: Matrix, accounts: Accounts, by: str | Mapping[str, str], net: bool
+) -> list[str]:
+    groups = _groups(accounts, by)
+    sales = accounts.of_kind("activity")[sam.i] & accounts.of_kind("commodity")[sam.j]
+    merged = dict.fromkeys(groups[sam.i[sales & (groups[sam.i] == groups[sam.j])]])
+    doubt = (
+        f"Activities and commodities were merged in {listing(merged)}, whose output now counts "
+        "twice in their totals. For the structure and multipliers, fold the activities instead."
+    )
+    return [doubt] if merged and not net else []
+
+
+def _require_same_flows(fine: Matrix, group: Ints, coarse: Matrix, within: bool) -> None:
+    """The cells of the fine SAM add up to those of the coarse one; perhaps but for its diagonal."""
+    added = Matrix.of_cells(coarse.rows, coarse.rows, group[fine.i], group[fine.j], fine.values)
+    if not within:
+        added, coarse = (sam.where(sam.i != sam.j) for sam in (added, coarse))
+    require_cells(added, coarse, sums(group, fine.sizes, len(coarse.rows)))
+
+
+def _require_balance_kept(before: Matrix, after: Matrix) -> None:
+    """A SAM that balanced still does. Its small gaps may only be passed on."""
+    if before.relative_gaps.max(initial=0.0) <= _BALANCED:
+        require_balance(after, 10 * float(np.abs(before.gaps).sum()))
 
 
 def split(
@@ -53,40 +88,68 @@ def split(
     `receipts` and `outlays` give the shares of the cells with selected counterparts. Other
     receipts go by `shares`, and whatever is left takes the shares that balance each part.
     """
-    if account not in accounts.position:
-        raise InputError(f"Unknown account '{account}'.{suggestion(account, accounts.codes)}")
-    parts = union(shares, *receipts.values(), *outlays.values())
-    if len(parts) < 2:
-        raise InputError(f"To split {account}, give shares for at least two parts.")
-    if taken := [part for part in parts if part in accounts.position and part != account]:
-        raise InputError(f"{listing(taken)} already exist. Give the parts of {account} new names.")
+    parts = _parts(accounts, account, shares, [*receipts.values(), *outlays.values()])
     at, everyone = accounts.position[account], np.arange(len(accounts))
     row, column = (
         sam.at(np.full_like(everyone, at), everyone),
         sam.at(everyone, np.full_like(everyone, at)),
     )
     own, row[at], column[at] = row[at], 0.0, 0.0
+    # What the account pays itself has shares of its own only where it is named as a counterpart.
+    named = [_normalised(parts, side[account]) for side in (receipts, outlays) if account in side]
+    inner = own * np.outer(named[0], named[-1]) if named else np.zeros((len(parts), len(parts)))
     into, out_of = _given(accounts, parts, receipts), _given(accounts, parts, outlays)
-    _fill_in(account, parts, accounts, (row, column), (into, out_of), shares)
+    ahead = inner.sum(axis=1) - inner.sum(axis=0)
+    _fill_in(account, parts, accounts, (row, column), (into, out_of), shares, ahead)
+    if not named:
+        size = np.abs(row) @ np.abs(into)
+        weight = ratio(size, size.sum(), 1 / len(parts))
+        inner = own * np.outer(weight, weight)
 
     codes = (*accounts.codes[:at], *parts, *accounts.codes[at + 1 :])
     moved = everyone + (everyone > at) * (len(parts) - 1)
     rest = sam.where((sam.i != at) & (sam.j != at))
     other, part = np.repeat(moved, len(parts)), np.tile(at + np.arange(len(parts)), len(moved))
-    weight = ratio(np.abs(row) @ np.abs(into), (np.abs(row) @ np.abs(into)).sum(), 1 / len(parts))
-    inner_i, inner_j = at + np.indices((len(parts), len(parts))).reshape(2, -1)
+    inner_i, inner_j = at + np.indices(inner.shape).reshape(2, -1)
     cells = [
         (moved[rest.i], moved[rest.j], rest.values),
         (part, other, (row[:, None] * into).ravel()),
         (other, part, (column[:, None] * out_of).ravel()),
-        (inner_i, inner_j, own * np.outer(weight, weight).ravel()),
+        (inner_i, inner_j, inner.ravel()),
     ]
-    table = accounts.table.iloc[np.repeat(everyone, np.where(everyone == at, len(parts), 1))]
     i, j, values = (np.concatenate(side) for side in zip(*cells, strict=True))
+    result = Matrix.of_cells(codes, codes, i, j, values)
+    origin = np.repeat(everyone, np.where(everyone == at, len(parts), 1))
+    _require_same_flows(result, origin, sam, within=True)
+    _require_balance_kept(sam, result)
+    return result, _with_parts(accounts.table.iloc[origin], account, codes)
+
+
+def _parts(
+    accounts: Accounts, account: str, shares: Shares, others: list[Shares]
+) -> tuple[str, ...]:
+    if account not in accounts.position:
+        raise InputError(f"Unknown account '{account}'.{suggestion(account, accounts.codes)}")
+    parts = union(shares, *others)
+    if len(parts) < 2:
+        raise InputError(f"To split {account}, give shares for at least two parts.")
+    for stray in (part for part in parts if len(shares) > 1 and part not in shares):
+        raise InputError(
+            f"'{stray}' is not among the parts of {account}.{suggestion(stray, shares)} If it is "
+            "one more part, give it a share too; that may be 0."
+        )
+    if taken := [part for part in parts if part in accounts.position and part != account]:
+        raise InputError(f"{listing(taken)} already exist. Give the parts of {account} new names.")
+    return parts
+
+
+def _with_parts(table: pd.DataFrame, account: str, codes: tuple[str, ...]) -> Accounts:
+    """Shares of income say nothing of head counts, so the parts have no quantities."""
+    is_part = table["account"] == account
     earlier = table["split_from"] if "split_from" in table else pd.Series("", table.index)
-    origin = earlier.mask((table["account"] == account) & (earlier == ""), account)
-    table = table.assign(account=codes, split_from=origin.to_numpy())
-    return Matrix.of_cells(codes, codes, i, j, values), Accounts(table)
+    origin = earlier.mask(is_part & (earlier == ""), account)
+    blanked = {name: table[name].mask(is_part, "") for name in QUANTITIES if name in table}
+    return Accounts(table.assign(account=codes, split_from=origin.to_numpy(), **blanked))
 
 
 def _normalised(parts: tuple[str, ...], shares: Shares) -> Floats:
@@ -111,21 +174,25 @@ def _fill_in(
     flows: tuple[Floats, Floats],
     given: tuple[Floats, Floats],
     shares: Shares,
+    ahead: Floats,
 ) -> None:
-    """Complete `given`, in place, so that each part balances as well as the whole did."""
+    """Complete `given`, in place, so that each part balances as well as the whole did.
+
+    `ahead` is what each part gains on the payments among the parts.
+    """
     (row, column), (into, out_of) = flows, given
     into[row == 0], out_of[column == 0] = 0.0, 0.0
     open_in, open_out = np.isnan(into[:, 0]), np.isnan(out_of[:, 0])
+    known = np.abs(row) @ np.nan_to_num(into) + np.abs(column) @ np.nan_to_num(out_of)
     if open_in.any() and open_out.any():
-        known = np.abs(row) @ np.nan_to_num(into) + np.abs(column) @ np.nan_to_num(out_of)
         into[open_in] = _normalised(parts, shares or dict(zip(parts, known, strict=True)))
     received, paid = row @ np.nan_to_num(into), column @ np.nan_to_num(out_of)
     size = np.maximum(np.abs(received), np.abs(paid))
-    surplus = received - paid - (row.sum() - column.sum()) * ratio(size, size.sum())
+    surplus = received - paid + ahead - (row.sum() - column.sum()) * ratio(size, size.sum())
     closing, flow, target = (open_out, column, out_of) if open_out.any() else (open_in, -row, into)
-    room = flow[closing].sum()
-    if abs(room) <= 1e-12 * size.sum():
-        if np.abs(surplus).max() > 1e-9 * size.sum():
+    room, gross = flow[closing].sum(), np.abs(row).sum() + np.abs(column).sum()
+    if abs(room) <= 1e-12 * gross:
+        if np.abs(surplus).max() > 1e-9 * gross:
             gaps = listing(
                 f"{part} {amount(gap)}" for part, gap in zip(parts, surplus, strict=True)
             )
@@ -133,16 +200,32 @@ def _fill_in(
                 f"The shares leave the parts of {account} unbalanced ({gaps}). Leave out the "
                 "shares of one counterpart, so that it can take up the difference."
             )
-        target[closing] = ratio(size, size.sum(), 1 / len(parts))
-        return
-    if not size.any():
-        surplus = room * _normalised(parts, shares)
-    target[closing] = surplus / room
-    may_turn = accounts.of_kind("savings_investment")[closing].all()
-    if (surplus / room < -1e-12).any() and not may_turn:
-        raise DataError(
-            f"To balance {parts[int(np.argmin(surplus / room))]}, its cells with "
-            f"{listing(accounts.named(closing))} would change sign. Change the shares."
+        # Cells that cancel leave the parts in balance under any shares.
+        target[closing] = (
+            _normalised(parts, shares) if shares else ratio(known, known.sum(), 1 / len(parts))
+        )
+    else:
+        surplus = surplus if size.any() or ahead.any() else room * _normalised(parts, shares)
+        target[closing] = surplus / room
+        may_turn = accounts.of_kind("savings_investment")[closing].all()
+        if (surplus / room < -1e-12).any() and not may_turn:
+            raise DataError(
+                f"To balance {parts[int(np.argmin(surplus / room))]}, its cells with "
+                f"{listing(accounts.named(closing))} would change sign. Change the shares."
+            )
+    if shares and size.any() and not (open_in.any() and open_out.any()):
+        _refuse_idle_shares(account, parts, shares, np.abs(row) @ into + np.abs(column) @ out_of)
+
+
+def _refuse_idle_shares(account: str, parts: tuple[str, ...], shares: Shares, size: Floats) -> None:
+    found = size / size.sum()
+    if np.abs(found - _normalised(parts, shares)).max() > 0.005:
+        outcome = listing(
+            f"{part} {amount(share, 3)}" for part, share in zip(parts, found, strict=True)
+        )
+        raise InputError(
+            f"The shares of {account} would have no effect, since those by counterpart settle its "
+            f"parts already ({outcome}). Leave out the one or the other."
         )
 
 
@@ -172,12 +255,15 @@ def fold_accounts(sam: Matrix, accounts: Accounts, selector: str) -> Sam:
             sam.where((sam.i == at) & (sam.j != at)),
             sam.where((sam.j == at) & (sam.i != at)),
         )
-        if len(paid_in.values) and not paid_on.values.sum():
+        cancels = abs(paid_on.values.sum()) <= 1e-9 * np.abs(paid_on.values).sum()
+        if cancels and (len(paid_in.values) or len(paid_on.values)):
             raise DataError(f"{code} pays nothing on balance, so it has no suppliers to fold into.")
         suppliers = paid_on.long().assign(share=ratio(paid_on.values, paid_on.values.sum()))
         routed = suppliers[["row", "share"]].merge(paid_in.long().drop(columns="row"), how="cross")
         routed["value"] *= routed["share"]
         rest = sam.where((sam.i != at) & (sam.j != at)).long()
+        if len(accounts) < 3:
+            raise InputError(f"Folding {selector} would leave fewer than two accounts.")
         accounts = accounts.only(other for other in accounts.codes if other != code)
         sam = _of_long(accounts, rest, routed)
     return sam, accounts
@@ -186,10 +272,27 @@ def fold_accounts(sam: Matrix, accounts: Accounts, selector: str) -> Sam:
 def fold(sam: Matrix, accounts: Accounts, what: str) -> Sam:
     """Fold `home_consumption`, or the accounts that a selector picks, such as `margin`."""
     if what != "home_consumption":
-        return fold_accounts(sam, accounts, what)
-    if not accounts.has_kinds:
+        folded, left = fold_accounts(sam, accounts, what)
+    elif accounts.has_kinds:
+        folded, left = fold_home_consumption(sam, accounts)
+    else:
         raise InputError("Folding home consumption needs an accounts table that gives kinds.")
-    return fold_home_consumption(sam, accounts)
+    # Each account pays what it did. Only commodities grow, by the produce now sold through them.
+    grows = left.of_kind("commodity") & (what == "home_consumption")
+    paid = sam.outlays[[accounts.position[code] for code in left.codes]]
+    lower, upper = np.where(grows, -np.inf, paid), np.where(grows, np.inf, paid)
+    size = sam.sizes[[accounts.position[code] for code in left.codes]]
+    require_sums(folded.outlays, lower, upper, size, lambda k: f"the outlays of {left.codes[k]}")
+    _require_balance_kept(sam, folded)
+    return folded, left
+
+
+def fold_asked(sam: Matrix, accounts: Accounts, what: str) -> Sam:
+    """For a command or a call, to which a fold that changes nothing is a slip."""
+    folded, left = fold(sam, accounts, what)
+    if len(left) == len(accounts) and np.array_equal(folded.values, sam.values):
+        raise InputError(f"There is no {what} to fold in this SAM. Check the accounts' kinds.")
+    return folded, left
 
 
 def _of_long(accounts: Accounts, *parts: pd.DataFrame) -> Matrix:

@@ -202,16 +202,19 @@ class Scope:
             )
         fits = [[self._fit(table, k, axis) for axis in self.axes] for k in range(len(table.keys))]
 
-        def quality(order: tuple[int, ...]) -> tuple[int, int]:
+        def quality(order: tuple[int, ...]) -> tuple[int, int, int]:
             matched = sum(len(set(fits[k][a][fits[k][a] >= 0])) for k, a in enumerate(order))
-            return matched, sum(len(self.axes[a]) > 1 for a in order)
+            to_the_letter = sum(
+                set(table.labels[k]) <= set(self.axes[a].labels) for k, a in enumerate(order)
+            )
+            return matched, sum(len(self.axes[a]) > 1 for a in order), to_the_letter
 
         orders = list(permutations(range(len(self.axes)), len(table.keys)))
         order = max(orders, key=quality)
         if self._is_like_a_sam(table):
             order = orders[0]
         elif len(orders) == 2 and quality(orders[0]) == quality(orders[1]) and not self.paired:
-            order = orders[self._side_of_first_key(table, matters=min(quality(order)) > 0)]
+            order = orders[self._side_of_first_key(table, matters=min(quality(order)[:2]) > 0)]
         known = [np.isin(np.arange(len(table.labels[k])), fits[k][a]) for k, a in enumerate(order)]
         lookup = [fits[k][a][self.points[a]] for k, a in enumerate(order)]
         return Alignment(lookup, known, [self.axes[a].selector for a in order])

@@ -98,7 +98,7 @@ class Table:
             if self.known(k, label).total == "found"
         ]
         note = f"Set aside as totals, since they add up their neighbours: {listing(found, 12)}."
-        return [note] if found else []
+        return [f"{note} If they are items, say 'totals: none'."] if found else []
 
     def with_labels(self, k: int, kept: Flags) -> "Table":
         """With only these labels under a key."""

@@ -20,6 +20,8 @@ MEASURES = (
     "fault",
     "unread",
     "blank",
+    "doubt",
+    "cancelling",
     "odd",
     "gap",
     "miss",

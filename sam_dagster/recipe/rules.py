@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sam_dagster.model.accounts import Accounts
-from sam_dagster.model.arrays import Floats, Ints, ratio, sums
+from sam_dagster.model.arrays import Flags, Floats, Ints, ratio, sums
 from sam_dagster.model.errors import InputError, amount, listing, located
 from sam_dagster.model.evaluation import Data, Evaluator
 from sam_dagster.model.formulas import Name, parse
@@ -39,6 +39,8 @@ class BlockBuilder:
     findings: list[pd.DataFrame] = field(default_factory=list)
     blanks: list[str] = field(default_factory=list)
     """The totals that were blank, and so gave no cells."""
+    cancelling: list[str] = field(default_factory=list)
+    """The shares of both signs that scaling turned round or blew up."""
 
     def build(self, rules: Sequence[PlacedRule], every_rule: Sequence[PlacedRule]) -> None:
         self.data = with_sides(self.data, every_rule, self.accounts)
@@ -91,11 +93,18 @@ class _Application:
             raise InputError(
                 f"The rule gives ({self.scope.label(point)}) no finite value. Check its figures."
             )
-        changed = np.flatnonzero(values != before)
+        changed = np.flatnonzero((values != before) | self._cancelled(values))
         self._write(self.i[changed], self.j[changed], values[changed])
         self._cite(self.i, self.j, changed)
         if form == "move":
             self._receive(moved)
+
+    def _cancelled(self, values: Floats) -> Flags:
+        """A cell whose figures cancel has a story too."""
+        terms = self.read[-1][1].terms.values() if self.rule.take else ()
+        return np.asarray(
+            (values == 0) & (np.sum([term.values != 0 for term in terms], axis=0) > 1)
+        )
 
     def _given(self, role: str, otherwise: Floats | float) -> Floats:
         """An adjustment from a table leaves alone the cells for which it has no figure."""
@@ -179,6 +188,18 @@ class _Application:
                 "to go. Give at least one cell a share."
             )
         self._note_share_sums(whole, groups)
+        factor = ratio(totals, whole)
+        mixed = size > np.abs(whole) * (1 + 1e-9)
+        are_fractions = np.isclose(whole, 1, rtol=0.01) & (size < 5)
+        as_given = np.isclose(factor, 1, atol=0.2) | are_fractions
+        for k in np.flatnonzero(
+            mixed & ~negligible & ((factor < 0) | ((size > 3 * np.abs(whole)) & ~as_given))
+        ):
+            self.builder.cancelling.append(
+                f"{self.rule.shares} {groups.label(k)}".strip()
+                + f" adds to {amount(whole[k])} out of {amount(size[k])}, "
+                + f"so each is multiplied by {amount(factor[k], 3)}"
+            )
         return np.asarray(shares * ratio(np.where(negligible, 0.0, totals), whole)[group])
 
     def _files(self, role: str) -> str:

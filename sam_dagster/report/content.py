@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from sam_dagster.analysis.doubts import doubts
 from sam_dagster.analysis.multipliers import Multipliers, multiplier_tables
 from sam_dagster.analysis.structure import structure_tables
 from sam_dagster.model.accounts import Accounts
@@ -35,6 +36,17 @@ class Content:
     outcomes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     @property
+    def doubts(self) -> list[str]:
+        return list(
+            dict.fromkeys(
+                [
+                    *doubts(self.sam, self.accounts),
+                    *self.outcomes.get("multipliers", {}).get("doubts", ()),
+                ]
+            )
+        )
+
+    @property
     def described(self) -> dict[str, str]:
         return dict(zip(self.accounts.codes, self.accounts.column("description"), strict=True))
 
@@ -58,7 +70,7 @@ def of_matrix(
         try:
             found = Multipliers(sam, accounts, exogenous)
             tables["multipliers"] = multiplier_tables(found, {}, None, [], decomposed=False)
-            outcomes["multipliers"] = {"exogenous": found.exogenous}
+            outcomes["multipliers"] = {"exogenous": found.exogenous, "doubts": found._doubts}
         except DataError as error:
             outcomes["multipliers"] = {"problem": str(error)}
     prior = prior and prior.over(sam.rows)

@@ -83,15 +83,18 @@ def _shown(
     most: int = _MOST_LINES,
     each: bool = False,
     decimals: int = 1,
+    by_own_figures: bool = False,
 ) -> dict[str, Any]:
     """A table as text.
 
-    A long one keeps its largest accounts. With `each`, lines differ in scale.
+    A long one keeps its largest accounts, or the lines with the largest figures of their own.
+    With `each`, lines differ in scale.
     """
     count = len(table)
     if count > most and "account" in table:
         size = table["account"].map(dict(zip(content.sam.rows, content.sam.sizes, strict=True)))
         size = table["change"].abs() if "change" in table else size
+        size = table.select_dtypes("number").max(axis=1) if by_own_figures else size
         table = table.loc[size.sort_values(ascending=False, kind="stable").index]
     width, table = len(table.columns), table.iloc[:most, :_MOST_COLUMNS]
     columns = []

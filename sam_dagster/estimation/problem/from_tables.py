@@ -10,6 +10,7 @@ from sam_dagster.estimation.problem.constraints import Constraints, Family
 from sam_dagster.estimation.problem.error_supports import Support
 from sam_dagster.estimation.problem.problem import selection
 from sam_dagster.model.accounts import Accounts
+from sam_dagster.model.arrays import Floats
 from sam_dagster.model.errors import InputError, listing, located, suggestion
 from sam_dagster.model.matrix import Matrix
 
@@ -84,7 +85,7 @@ def totals_as_constraints(
     prior: Matrix,
     side: str,
     labels: Sequence[str],
-    totals: Mapping[str, float],
+    figures: Floats,
     places: Mapping[str, str],
 ) -> Constraints:
     """A total for each of `labels`, which are the table's rows or columns."""
@@ -92,7 +93,7 @@ def totals_as_constraints(
     weights = selection(
         account, np.arange(len(account)), np.ones(len(account)), (len(labels), len(account))
     )
-    figures = np.array([totals[label] for label in labels], float)
+
     whole = Constraints.of(Family(""), weights, figures, figures)
     families = tuple(
         Family(f"{side} total", places.get(label, ""), labels.__getitem__) for label in labels
@@ -108,7 +109,7 @@ def check_totals(
     name: str,
 ) -> None:
     known = set(labels)
-    for label in (label for label in totals if label not in known and totals[label]):
+    for label in (label for label in totals if label not in known and np.nan_to_num(totals[label])):
         raise InputError(
             f"{places.get(label, name)}: the table has no {side} "
             f"'{label}'.{suggestion(label, labels)}"

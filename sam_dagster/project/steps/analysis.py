@@ -96,14 +96,17 @@ def _multipliers(asked: MultiplierAnalysis | None, inputs: Inputs) -> Output:
         _objects(tables)
         | {
             "values.parquet": found.matrix.reset_index(),
-            "outcome.json": {"exogenous": found.exogenous},
+            "outcome.json": {"exogenous": found.exogenous, "doubts": found._doubts},
         },
         {
             "endogenous": len(found.endogenous),
             "exogenous": ", ".join(found.exogenous),
             "largest multiplier": float(first.max()),
         },
-        [findings.measured(first.index, multiplier=first.to_numpy())],
+        [
+            findings.measured(first.index, multiplier=first.to_numpy()),
+            findings.faults("doubt", found._doubts),
+        ],
     )
 
 

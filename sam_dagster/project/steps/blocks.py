@@ -74,6 +74,7 @@ def block_steps(setup: Setup) -> Iterator[Step]:
                 "magnitudes",
                 setup.accounts.has_kinds and "signs",
                 has_shares and "shares",
+                any(rule.rule.shares for rule in rules) and "mixed_signs",
                 any(rule.rule.rate for rule in rules) and "rates",
                 bool(controlled.any()) and "controls",
                 ("national_accounts" in reads or any(rule.rule.total for rule in rules))
@@ -151,6 +152,7 @@ def _block(setup: Setup, name: str, inputs: Inputs) -> Output:
     made = _latest(entries, setup)
     found = [findings.cells(made), findings.odd_cells(made, accounts), *builder.findings]
     found.append(findings.faults("blank", builder.blanks))
+    found.append(findings.faults("cancelling", builder.cancelling))
     found.append(unread_findings(setup, reported_by(setup, name), data))
     facts: dict[str, float] = {"cells": len(made.values), "total": float(made.values.sum())}
     if data.macro is not None:
