@@ -13,6 +13,7 @@ from sam_dagster.files.formats.numbers import NO_STORED_VALUE
 _REFERENCE = re.compile(
     r"(?:(?:'([^']+)'|(\w+))!)?(?<![\w.])(\$?[A-Z]{1,3}\$?\d+)(?::(\$?[A-Z]{1,3}\$?\d+))?"
 )
+_LONGEST_FORMULA = 8192
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -43,16 +44,26 @@ class Calculator:
     def _settle(self, sheet: str, row: list[Any], column: int) -> Any:
         cell = row[column]
         if isinstance(cell, self.Pending):
-            row[column] = f"{NO_STORED_VALUE}={cell.formula}"  # Also what a circle runs into.
+            row[column] = f"{NO_STORED_VALUE}={cell.formula[:60]}"  # Also what a circle runs into.
             try:
                 row[column] = self._formula(sheet, cell.formula)
             except ZeroDivisionError:
                 row[column] = "#DIV/0!"
-            except (ValueError, SyntaxError, KeyError, TypeError, RecursionError):
+            except (
+                ValueError,
+                SyntaxError,
+                KeyError,
+                TypeError,
+                RecursionError,
+                MemoryError,
+                OverflowError,
+            ):
                 pass
         return row[column]
 
     def _formula(self, sheet: str, formula: str) -> Any:
+        if len(formula) > _LONGEST_FORMULA:
+            raise ValueError("no spreadsheet takes a formula so long")
         ranges: list[list[Any]] = []
 
         def fetch(found: re.Match[str]) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from sam_dagster.files.formats.grid import Grid
-from sam_dagster.files.formats.limits import MOST_ACCOUNTS, MOST_CELLS, too_large
+from sam_dagster.files.formats.limits import check_extent
 from sam_dagster.files.formats.numbers import Coded, Content
 
 PARQUET, SPSS = b"PAR1", (b"$FL2", b"$FL3")
@@ -45,16 +45,12 @@ def grid_of_frame(frame: pd.DataFrame, name: str) -> Grid:
     return Grid.of_rows(name, "", chain(headings, rows()))
 
 
-def _check_size(name: str, rows: int, columns: int) -> None:
-    if rows * columns > MOST_CELLS:
-        raise too_large(name, f"{MOST_ACCOUNTS:,} accounts ({MOST_CELLS:,} cells)")
-
-
 def open_parquet(content: bytes, name: str) -> Grid:
     import pyarrow.parquet
 
     file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
-    _check_size(name, file.metadata.num_rows, file.metadata.num_columns)
+    # A compressed file is taken to have a byte for each filled cell.
+    check_extent(name, file.metadata.num_rows, file.metadata.num_columns, len(content))
     return grid_of_frame(file.read().to_pandas(), name)
 
 
@@ -67,7 +63,7 @@ def open_statistical(content: bytes, name: str, encoding: str | None) -> Grid:
         path = Path(folder, "records")
         path.write_bytes(content)
         about = read(path, metadataonly=True, encoding=encoding)[1]
-        _check_size(name, about.number_rows or 0, about.number_columns)
+        check_extent(name, about.number_rows or 0, about.number_columns, len(content))
         frame, about = read(path, user_missing=True, encoding=encoding)
     for column, cells in frame.items():
         labels = about.variable_value_labels.get(column, {})

@@ -3,13 +3,15 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from sam_dagster.files.formats.gams import check_labels
-from sam_dagster.files.formats.sheet import Sheet, Sheets
-from sam_dagster.model.errors import missing_extra
+from sam_dagster.files.formats.grid import ReadOptions
+from sam_dagster.files.formats.sheet import Sheets
+from sam_dagster.files.formats.symbols import Records, symbol_sheets
+from sam_dagster.model.errors import InputError, missing_extra
 from sam_dagster.model.matrix import Matrix
 
 
@@ -33,39 +35,46 @@ def _library() -> Iterator[tuple[Any, Any, str]]:
             gdx.gdxFree(handle)
 
 
-def open_gdx(content: bytes, name: str) -> Sheets:
-    """Each two-dimensional parameter as a sheet in long form, named after its symbol."""
-    sheets: dict[str, list[list[Any]]] = {}
+def open_gdx(content: bytes, name: str, options: ReadOptions) -> Sheets:
+    """Each parameter of two to four dimensions as a sheet, named after its symbol."""
+    sheets: Sheets = {}
     with _library() as (gdx, handle, path):
         Path(path).write_bytes(content)
         if not gdx.gdxOpenRead(handle, path)[0]:
             raise ValueError("it is not in the GDX format")
 
-        def records(symbol: int) -> list[list[Any]]:
-            count = gdx.gdxDataReadStrStart(handle, symbol)[1]
-            found = [gdx.gdxDataReadStr(handle)[1:3] for _ in range(count)]
+        @cache
+        def label(number: int) -> str:
+            """GAMS keeps a label's bytes as they were typed, which on Windows is in a code page."""
+            try:
+                raw = gdx.gdxUMUelGet(handle, number)[1].encode("utf-8", "surrogateescape")
+                return str(raw.decode())
+            except UnicodeDecodeError as error:
+                return error.object.decode(options.encoding or "cp1252", "replace")
+
+        def records(symbol: int) -> Records:
+            count = gdx.gdxDataReadRawStart(handle, symbol)[1]
+            found = [gdx.gdxDataReadRaw(handle)[1:3] for _ in range(count)]
             gdx.gdxDataReadDone(handle)
-            return [[*labels, _shown(gdx, values[0])] for labels, values in found]
+            return [(tuple(map(label, keys)), _shown(gdx, values[0])) for keys, values in found]
 
         for symbol in range(1, gdx.gdxSystemInfo(handle)[1] + 1):
-            _, symbol_name, dimensions, kind = gdx.gdxSymbolInfo(handle, symbol)
-            if dimensions == 2 and kind == gdx.GMS_DT_PAR:
-                cells = records(symbol)
+            _, title, dimensions, kind = gdx.gdxSymbolInfo(handle, symbol)
+            if 2 <= dimensions <= 4 and kind == gdx.GMS_DT_PAR:
                 domain = gdx.gdxSymbolGetDomainX(handle, symbol)[1][0]
                 found, number = gdx.gdxFindSymbol(handle, domain) if domain != "*" else (0, 0)
-                receiving = {cell[0] for cell in cells}
-                order = [record[0] for record in records(number)] if found else []
-                cells += [[code, code, 0.0] for code in order if code not in receiving]
-                place = {code: k for k, code in enumerate(order)}
-                cells.sort(key=lambda cell, place=place: place.get(cell[0], 0))  # type: ignore[misc]
-                sheets[symbol_name] = [["row", "column", "value"], *cells]
-    return {sheet: Sheet(partial(list, rows)) for sheet, rows in sheets.items()}
+                order = [labels[0] for labels, _ in records(number)] if found else []
+                read = records(symbol).copy
+                sheets |= symbol_sheets(name, title, read, dimensions, order, options.sheet)
+    if not sheets:
+        raise InputError(f"{name} has no parameter of two, three or four dimensions.")
+    return sheets
 
 
 def _shown(gdx: Any, value: float) -> float | str:
     if value == gdx.GMS_SV_EPS:
         return 0.0
-    return value if abs(value) < gdx.GMS_SV_UNDEF else "#NA or INF"
+    return value if abs(value) < gdx.GMS_SV_UNDEF else "NA, INF or UNDF"
 
 
 def gdx_bytes(matrix: Matrix) -> bytes:

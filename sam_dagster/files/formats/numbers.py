@@ -12,7 +12,7 @@ import numpy as np
 from sam_dagster.model.arrays import Flags, Floats, Ints
 from sam_dagster.model.errors import InputError
 
-NO_STORED_VALUE = "#NO VALUE "
+NO_STORED_VALUE, SPECIAL_VALUE = "#NO VALUE ", "#SPECIAL "
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200e\u200f\u2060\ufeff\u00ad"))
 _SIGNS = str.maketrans(
     dict.fromkeys("−–—‐‑‒－", "-")
@@ -152,6 +152,8 @@ class Numbers:
                 f"the formula {content.removeprefix(NO_STORED_VALUE)} has no stored value. Open "
                 "the workbook in a spreadsheet program and save it."
             )
+        if content.startswith(SPECIAL_VALUE):
+            return f"{content.removeprefix(SPECIAL_VALUE)}, and not a number. Give it one in GAMS."
         if content.startswith("#"):
             return f"the cell holds the spreadsheet error {content}. Mend it in the spreadsheet."
         if not self.is_word[code]:

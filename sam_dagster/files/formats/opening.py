@@ -10,9 +10,11 @@ from itertools import chain, islice
 from pathlib import Path
 
 from sam_dagster.files.formats import frames, gdx, workbooks
+from sam_dagster.files.formats.gams_data import is_gams, open_gams
 from sam_dagster.files.formats.grid import Grid, ReadOptions
 from sam_dagster.files.formats.sheet import Sheets
-from sam_dagster.files.formats.text import decode, find_separator
+from sam_dagster.files.formats.signatures import is_gdx, refuse_other_kinds
+from sam_dagster.files.formats.text import decode, find_separator, unguarded
 from sam_dagster.model.errors import InputError, SamError, listing, suggestion
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -51,15 +53,23 @@ def _open(content: bytes, name: str, options: ReadOptions) -> list[Grid]:
     suffix = Path(name).suffix.lower()
     if content.startswith((workbooks.ZIPPED, workbooks.XLS)):
         return _grids(workbooks.open_workbook(content, name), name, options)
-    if suffix == ".gdx":
-        return _grids(gdx.open_gdx(content, name), name, options)
+    if suffix == ".gdx" or is_gdx(content):
+        return _grids(gdx.open_gdx(content, name, options), name, options)
     if content.startswith(frames.PARQUET):
         return [frames.open_parquet(content, name)]
     if content.startswith(frames.SPSS) or frames.is_stata(content, suffix):
         return [frames.open_statistical(content, name, options.encoding)]
+    refuse_other_kinds(content, name)
     if suffix in _BINARY_SUFFIXES:
         raise ValueError(f"it is not in the {suffix} format")
-    return [_delimited(content, name, options)]
+    text, notes = decode(content, options.encoding, name)
+    if is_gams(text, suffix):
+        sheets, more = open_gams(text, name, options.sheet)
+        return [
+            replace(grid, notes=[*notes, *more, *grid.notes])
+            for grid in _grids(sheets, name, options)
+        ]
+    return [_delimited(text, notes, name)]
 
 
 def _grids(sheets: Sheets, name: str, options: ReadOptions) -> list[Grid]:
@@ -79,22 +89,28 @@ def _grids(sheets: Sheets, name: str, options: ReadOptions) -> list[Grid]:
     return [replace(grid, notes=notes) for grid in grids]
 
 
-def _delimited(content: bytes, name: str, options: ReadOptions) -> Grid:
-    text, notes = decode(content, options.encoding, name)
+def _delimited(text: str, notes: list[str], name: str) -> Grid:
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text[:200], re.IGNORECASE):
         raise InputError(
             f"{name}: this is a web page or XML. If a spreadsheet program shows the table, save "
             "it from there as xlsx or CSV; otherwise download it again."
         )
+    if re.match(r'\s*[{\[]\s*[{"]', text[:200]):
+        raise InputError(f"{name}: this is JSON. Only JSON-stat is read, as a project's source.")
     if declared := re.match(r'"?sep=(.)"?[^\r\n]*', text):
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = find_separator(text)
     # Lines are decoded one by one, since a StringIO takes four bytes a character.
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
-    del text
+
     rows = _with_corner(_records(lines, separator, name))
-    return Grid.of_rows(name, "", rows, separator=separator, notes=notes)
+    grid = Grid.of_rows(name, "", rows, separator=separator, notes=notes)
+    if "'" in text:
+        grid.contents[:] = [
+            unguarded(cell) if isinstance(cell, str) else cell for cell in grid.contents
+        ]
+    return grid
 
 
 def _records(lines: Iterable[str], separator: str, name: str) -> Iterator[list[str]]:

@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NON_LATIN = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "big5"]
 
 
@@ -125,3 +126,18 @@ def find_separator(text: str) -> str:
     if len(set(fields(","))) == 1 and fields(",")[0] > fields(best)[0] == 1:
         return ","  # The other sign is in the descriptions, and not in the headings.
     return best
+
+
+def guarded(label: str) -> str:
+    """A spreadsheet would run `=a`, `+a`, `-a` and `@a` as formulas. An apostrophe stops it."""
+    is_harmless = label == "-" or re.fullmatch(r"-\d+(\.\d+)?", label)
+    return f"'{label}" if _FORMULA.match(label) and not is_harmless else label
+
+
+def unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def for_spreadsheets(content: bytes) -> bytes:
+    """With no mark, Excel reads accents in the local code page."""
+    return content if content.isascii() else codecs.BOM_UTF8 + content

@@ -24,6 +24,8 @@ def open_workbook(content: bytes, name: str) -> Sheets:
         )
     if "content.xml" in archive.namelist():
         return ods.open_ods(archive, name)
+    if "word/document.xml" in archive.namelist():
+        raise InputError(f"{name}: this is a Word document. Copy the table into a workbook.")
     if "xl/workbook.xml" not in archive.namelist():
         raise InputError(
             f"{name}: this is an archive or an xlsb workbook. Unpack it, or save it as xlsx."

@@ -6,6 +6,7 @@ from functools import cache, partial
 from typing import Any
 
 from sam_dagster.files.formats.grid import Area
+from sam_dagster.files.formats.limits import check_sheet
 from sam_dagster.files.formats.numbers import NO_STORED_VALUE
 from sam_dagster.files.formats.sheet import Rows, Sheet, Sheets, padded
 
@@ -16,7 +17,11 @@ def _book(content: bytes) -> Any:
     import xlrd
 
     return xlrd.open_workbook(
-        file_contents=content, logfile=io.StringIO(), on_demand=True, formatting_info=True
+        file_contents=content,
+        logfile=io.StringIO(),
+        on_demand=True,
+        formatting_info=True,
+        ragged_rows=True,
     )
 
 
@@ -55,7 +60,10 @@ def open_xls(content: bytes, name: str) -> Sheets:
         return str(bool(cell.value)) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     def rows(sheet: str) -> Rows:
-        return [[shown(cell) for cell in row] for row in book.sheet_by_name(sheet).get_rows()]
+        table = book.sheet_by_name(sheet)
+        filled = sum(table.row_len(row) for row in range(table.nrows))
+        check_sheet(f"{name}, sheet '{sheet}'", table.nrows, table.ncols, filled)
+        return [[shown(cell) for cell in row] for row in table.get_rows()]
 
     def merges(sheet: str) -> list[Area]:
         found = book.sheet_by_name(sheet).merged_cells

@@ -11,6 +11,7 @@ from sam_dagster.model.errors import InputError
 from sam_dagster.model.schema import Section, Text
 
 _MOST_NODES = 200_000  # Aliases can make a small file expand without end.
+_DEEPEST = 50
 _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "“": '"', "”": '"'})
 
 
@@ -24,10 +25,7 @@ def read_yaml(path: Path, name: str, content: bytes | None = None) -> Section:
         raise InputError(f"{name}: the file is nested too deeply to read.") from None
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{name}, line 1: expected lines of 'key: value'.")
-    try:
-        section: Section = _Builder(name, path.parent).build(root)
-    except RecursionError:
-        raise InputError(f"{name}: an alias refers to itself.") from None
+    section: Section = _Builder(name, path.parent).build(root)
     return section
 
 
@@ -65,8 +63,21 @@ def _syntax_error(error: yaml.YAMLError, text: str, name: str) -> InputError:
 class _Builder:
     def __init__(self, name: str, folder: Path) -> None:
         self.name, self.folder, self.count = name, folder, 0
+        self.open: list[yaml.Node] = []
 
     def build(self, node: yaml.Node) -> Any:
+        if any(node is outer for outer in self.open):
+            raise InputError(
+                f"{self.name}, line {node.start_mark.line + 1}: an alias refers to itself."
+            )
+        if len(self.open) > _DEEPEST:
+            raise InputError(f"{self.name}: the file is nested too deeply to read.")
+        self.open.append(node)
+        built = self._built(node)
+        self.open.pop()
+        return built
+
+    def _built(self, node: yaml.Node) -> Any:
         self.count += 1
         if self.count > _MOST_NODES:
             raise InputError(f"{self.name}: more than {_MOST_NODES:,} values. Move data to tables.")

@@ -18,3 +18,10 @@ class Annexes:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     plain: bool = False
     """The matrix is no SAM, so a workbook gets no totals and no accounts."""
+    levels: int = 1
+    """Over how many rows and columns a label such as `J.AGR` is written."""
+
+
+def in_levels(label: str, levels: int) -> list[str]:
+    parts = label.split(".", levels - 1)
+    return parts + [""] * (levels - len(parts))

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sam_dagster.files.formats.gams import gams_text
-from sam_dagster.files.writing.annexes import Annexes
+from sam_dagster.files.formats.text import for_spreadsheets, guarded
+from sam_dagster.files.writing.annexes import Annexes, in_levels
 from sam_dagster.files.writing.atomic import replace_file
 from sam_dagster.model.errors import InputError
 from sam_dagster.model.matrix import Matrix
@@ -28,6 +29,17 @@ def check_suffix(name: str) -> str:
 def write_matrix(
     matrix: Matrix, path: Path, annexes: Annexes | None = None, long: bool = False
 ) -> None:
+    suffix, levels = check_suffix(path.name), annexes.levels if annexes else 1
+    if long and suffix in (".gms", ".inc", ".gdx"):
+        raise InputError(f"Long form would have no effect on {suffix}, which has one form.")
+    if levels != 1 and (
+        long
+        or suffix not in (".csv", ".tsv", ".xlsx")
+        or not any("." in label for label in matrix.rows)
+    ):
+        raise InputError(
+            "Levels are for a square .csv, .tsv or .xlsx whose labels have dots, as in J.AGR."
+        )
     replace_file(path, matrix_bytes(matrix, path.name, annexes or Annexes(), long))
 
 
@@ -50,13 +62,27 @@ def matrix_bytes(matrix: Matrix, name: str, annexes: Annexes, long: bool = False
             long_form(matrix).to_parquet(index=False) if long else matrix.frame().to_parquet()
         )
     separator = "\t" if suffix == ".tsv" else ","
-    return table_bytes(long_form(matrix), separator) if long else _square_text(matrix, separator)
+    return (
+        table_bytes(long_form(matrix), separator)
+        if long
+        else _square_text(matrix, separator, annexes.levels)
+    )
 
 
 def table_bytes(table: pd.DataFrame, separator: str = ",") -> bytes:
     figure = None if separator == "," else lambda value: _figure(float(value), separator)
+    table = table.rename(columns=lambda heading: guarded(str(heading)))
+    for k in np.flatnonzero([dtype.kind not in "fiub" for dtype in table.dtypes]):
+        cells = table.iloc[:, k]
+        risky = {
+            text: guarded(text)
+            for text in cells.unique()
+            if isinstance(text, str) and guarded(text) != text
+        }
+        if risky:
+            table.isetitem(k, cells.replace(risky))
     text = table.to_csv(index=False, sep=separator, lineterminator="\n", float_format=figure)
-    return str(text).encode()
+    return for_spreadsheets(str(text).encode())
 
 
 def long_form(matrix: Matrix) -> pd.DataFrame:
@@ -69,11 +95,13 @@ def long_form(matrix: Matrix) -> pd.DataFrame:
     return lines.iloc[np.argsort(np.concatenate([matrix.i, idle]), kind="stable")]
 
 
-def _square_text(matrix: Matrix, separator: str) -> bytes:
+def _square_text(matrix: Matrix, separator: str, levels: int) -> bytes:
     out = io.BytesIO()
     text = io.TextIOWrapper(out, "utf-8", newline="")
     writer = csv.writer(text, delimiter=separator, lineterminator="\n")
-    writer.writerow(["account", *matrix.columns])
+    for level in range(levels):
+        heads = (guarded(in_levels(label, levels)[level]) for label in matrix.columns)
+        writer.writerow([*(["account"] if levels == 1 else [""] * levels), *heads])
     starts = np.searchsorted(matrix.i, np.arange(len(matrix.rows) + 1))
     for row, label in enumerate(matrix.rows):
         cells, part = ["0"] * len(matrix.columns), slice(starts[row], starts[row + 1])
@@ -81,9 +109,9 @@ def _square_text(matrix: Matrix, separator: str) -> bytes:
             matrix.j[part].tolist(), matrix.values[part].tolist(), strict=True
         ):
             cells[column] = _figure(value, separator)
-        writer.writerow([label, *cells])
+        writer.writerow([*map(guarded, in_levels(label, levels)), *cells])
     text.flush()
-    return out.getvalue()
+    return for_spreadsheets(out.getvalue())
 
 
 def _figure(value: float, separator: str) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 import xlsxwriter
 
 from sam_dagster.files.formats.grid import column_letters
-from sam_dagster.files.writing.annexes import Annexes
+from sam_dagster.files.writing.annexes import Annexes, in_levels
 from sam_dagster.model.economy import macro_sam
 from sam_dagster.model.errors import InputError
 from sam_dagster.model.matrix import Matrix
@@ -20,11 +20,11 @@ _NO_DATE = datetime(2000, 1, 1)  # The same matrix always gives the same bytes.
 
 
 def workbook_bytes(matrix: Matrix, annexes: Annexes, long: pd.DataFrame | None) -> bytes:
-    if len(matrix.columns) + 3 > _MOST_COLUMNS or (long is not None and len(long) >= _MOST_ROWS):
+    if len(matrix.columns) + 5 > _MOST_COLUMNS if long is None else len(long) >= _MOST_ROWS:
         raise InputError("The matrix does not fit on an Excel sheet. Write CSV or Parquet.")
     book = _Book(annexes.title, annexes.unit, matrix)
     if long is None:
-        book.add_matrix("SAM", matrix)
+        book.add_matrix("SAM", matrix, annexes.levels)
     else:
         book.add_table("SAM", long)
     accounts = annexes.accounts
@@ -68,37 +68,45 @@ class _Book:
         self.book.close()
         return self.out.getvalue()
 
-    def _sheet(self, name: str, headings: list[str]) -> Any:
+    def _sheet(self, name: str, headings: list[str], levels: int = 1) -> Any:
         sheet = self.book.add_worksheet(name[:31])
         sheet.set_header(f"&L{self.header}&R&A")
         sheet.set_landscape()
-        sheet.repeat_rows(0)
-        sheet.freeze_panes(1, 1)
+        sheet.repeat_rows(0, levels - 1)
+        sheet.freeze_panes(levels, levels)
         for column, heading in enumerate(headings):
             sheet.write_string(0, column, heading, self.heading)
         return sheet
 
-    def add_matrix(self, name: str, matrix: Matrix) -> None:
-        height, width = len(matrix.rows), len(matrix.columns)
-        sheet = self._sheet(name, ["account", *matrix.columns, "Total"])
-        sheet.repeat_columns(0)
-        sheet.set_column(0, 0, min(40, max([10, *(len(label) + 2 for label in matrix.rows)])))
-        sheet.set_column(1, width + 1, 14)
-        for row, label in enumerate([*matrix.rows, "Total"], 1):
-            sheet.write_string(row, 0, label, self.label)
+    def add_matrix(self, name: str, matrix: Matrix, levels: int = 1) -> None:
+        """The figures start after `levels` rows and columns of labels."""
+        bottom, right = levels + len(matrix.rows), levels + len(matrix.columns)
+        sheet = self._sheet(name, ["account" if levels == 1 else ""], levels)
+        sheet.repeat_columns(0, levels - 1)
+        sheet.set_column(
+            0, levels - 1, min(40, max([10, *(len(label) + 2 for label in matrix.rows)]))
+        )
+        sheet.set_column(levels, right, 14)
+        for column, label in enumerate([*matrix.columns, "Total"], levels):
+            for level, text in enumerate(in_levels(label, levels)):
+                sheet.write_string(level, column, text, self.heading)
+        for row, label in enumerate([*matrix.rows, "Total"], levels):
+            for level, text in enumerate(in_levels(label, levels)):
+                sheet.write_string(row, level, text, self.label)
         for i, j, value in zip(
             matrix.i.tolist(), matrix.j.tolist(), matrix.values.tolist(), strict=True
         ):
-            sheet.write_number(i + 1, j + 1, value, self.figure)
-        for row, total in enumerate(matrix.receipts.tolist(), 2):
-            formula = f"=SUM(B{row}:{column_letters(width)}{row})"
-            sheet.write_formula(row - 1, width + 1, formula, self.total, total)
-        for column, total in enumerate(matrix.outlays.tolist(), 1):
+            sheet.write_number(i + levels, j + levels, value, self.figure)
+        first, last = column_letters(levels), column_letters(right - 1)
+        totals = [*matrix.receipts.tolist(), float(matrix.values.sum())]
+        for row, total in enumerate(totals, levels + 1):
+            sheet.write_formula(
+                row - 1, right, f"=SUM({first}{row}:{last}{row})", self.total, total
+            )
+        for column, total in enumerate(matrix.outlays.tolist(), levels):
             letters = column_letters(column)
-            formula = f"=SUM({letters}2:{letters}{height + 1})"
-            sheet.write_formula(height + 1, column, formula, self.total, total)
-        formula = f"=SUM(B{height + 2}:{column_letters(width)}{height + 2})"
-        sheet.write_formula(height + 1, width + 1, formula, self.total, float(matrix.values.sum()))
+            formula = f"=SUM({letters}{levels + 1}:{letters}{bottom})"
+            sheet.write_formula(bottom, column, formula, self.total, total)
 
     def add_table(self, name: str, table: pd.DataFrame) -> None:
         table = table.head(_MOST_ROWS - 1)
