@@ -112,6 +112,12 @@ def _keys_for(table: Table, heading: str, old: set[str]) -> list[int]:
         (table.match(k, list(old)) >= 0).sum() / max((~table.totals(k)).sum(), 1)
         for k in range(len(table.keys))
     ]
+    if any(len(old.intersection(labels)) > len(labels) / 2 for labels in table.labels):
+        # Beside products 01 and 02, activities 1 and 2 are another list.
+        fit = [
+            0 if old.isdisjoint(labels) and all(map(str.isdigit, labels)) else share
+            for share, labels in zip(fit, table.labels, strict=True)
+        ]
     named = [k for k, key in enumerate(table.keys) if heading_key(key) == heading_key(heading)]
     return sorted({*named, *(k for k, share in enumerate(fit) if share > 0.5)}) or [
         int(np.argmax(fit))

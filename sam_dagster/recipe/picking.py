@@ -69,7 +69,7 @@ def trimmed_with_copies(table: Table, source: Source) -> Table:
         kept = _kept(table, k, source)
         is_model = np.array([label in models for label in table.labels[k]], bool)
         going.append(set(np.array(table.labels[k], object)[is_model & ~kept]))
-        table = _without_parts(table.with_labels(k, kept | is_model), k)
+        table = _without_parts(table.with_labels(k, kept | is_model), k, source)
     table = _with_copies(table, source.like)
     for k, gone in enumerate(going):
         table = table.with_labels(
@@ -78,14 +78,20 @@ def trimmed_with_copies(table: Table, source: Source) -> Table:
     return table
 
 
-def _without_parts(table: Table, k: int) -> Table:
-    """A sum whose parts have all gone is an ordinary line, unless it is called a total."""
-    left = set(table.labels[k])
+def _without_parts(table: Table, k: int, source: Source) -> Table:
+    """A sum whose parts have all gone is an ordinary line, unless it is called a total.
+
+    Exports are imports plus the balance, so with a guessed layout one part left proves nothing.
+    """
+    left, fewest = (
+        set(table.labels[k]),
+        1 if source.totals or source.headings or source.labels else 2,
+    )
     about = {
         label: replace(known, total="", parts=())
         if known.total == "found"
         and known.parts
-        and not left & {*known.parts, *table.leaves(k, label)}
+        and len(left & {*known.parts, *table.leaves(k, label)}) < min(fewest, len(known.parts))
         else known
         for label, known in table.about[k].items()
     }

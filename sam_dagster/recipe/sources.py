@@ -130,8 +130,9 @@ def read_source(source: Source, files: Files) -> Figures:
 
 
 def _product(table: Table, other: Table, fill_over: str | None) -> Table:
-    table, other = table.plain().detail(), other.plain()
-    other = other.where(~other.in_totals())
+    table, other = table.plain(), other.plain()
+    table.where(~table.in_totals()).refuse_withheld()
+    table = table.where(table.values != 0)
     # Printed tables show 0 where they have no rate, which is what `fill_over` is for.
     other = other.where(~np.isnan(other.values) & ((other.values != 0) | (not fill_over)))
     if lacking := [key for key in other.keys if key not in table.keys]:
@@ -145,14 +146,17 @@ def _product(table: Table, other: Table, fill_over: str | None) -> Table:
             f"{other.name} has several figures for the same labels, so it cannot multiply."
         )
     joined = table.long().merge(factors, how="left", on=list(other.keys))
+    # A total can still be asked for by name, if it has a factor of its own.
+    kept = ~table.in_totals() | joined["_factor"].notna().to_numpy()
+    table, joined = table.where(kept), joined[kept].reset_index(drop=True)
     factor, own = joined["_factor"], joined["value"]
     if fill_over:
         rest = [joined[key] for key in table.keys if key != table.keys[table.key(fill_over)]] or [
             own * 0
         ]
-        mean = (own * factor).groupby(rest).transform("sum") / own.where(factor.notna()).groupby(
-            rest
-        ).transform("sum")
+        weight = own.where(factor.notna() & ~table.in_totals())
+        mean = (weight * factor).groupby(rest).transform("sum")
+        mean /= weight.groupby(rest).transform("sum")
         factor = factor.fillna(mean)
     for record in np.flatnonzero(factor.isna())[:1]:
         raise InputError(

@@ -82,7 +82,11 @@ def read_figures(content: bytes, name: str, options: ReadOptions) -> Figures:
     """With several columns of figures, their headings are one more key, named `column`."""
     if is_json(content, name):
         return Figures(read_json_stat(content, name, options))
-    return figures_of(LaidOut(*_only_table(open_sheets(content, name, options), name, options)))
+    grid, layout = _only_table(open_sheets(content, name, options), name, options)
+    figures = figures_of(LaidOut(grid, layout))
+    if options.sheet and not grid.sheet:
+        figures.notes.append("The file has no sheets, so 'sheet' has no effect.")
+    return figures
 
 
 def figures_of_sam(reading: Reading, name: str, with_zeros: bool = True) -> Figures:

@@ -31,6 +31,7 @@ class Reading:
     """What the others are."""
     zeros: Callable[[], tuple[Ints, ...]] | None = None
     """The cells that are written as zero."""
+    in_sheet: bool = False
     turned: bool = False
     """The file's rows pay."""
 

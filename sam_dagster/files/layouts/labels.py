@@ -139,7 +139,7 @@ class Labelling:
                 name if name and not looks_like_code(label) else label
                 for label, name in zip(labels, self.names, strict=True)
             ]
-        return _with_lost_zeros(labels)
+        return _with_lost_zeros(labels) if self.grid.sheet else labels
 
     def _of_levels(self, levels: list[int]) -> list[str]:
         """An upper level runs on over merged cells; and over empty ones if labels need it."""

@@ -118,8 +118,15 @@ def _read(body: Body, pair: tuple[int, int], options: ReadOptions, where: str) -
     real, notes = ~total[numbers].any(axis=0), list[str]()
     everything = Matrix.of_cells(labels, labels, numbers[0, real], numbers[1, real], values[real])
     if "none" not in options.totals:
-        total |= grand_totals(everything) & np.array(list(map(bool, labels)))
+        found = grand_totals(everything) & np.array(list(map(bool, labels))) & ~total
+        total |= found
         notes = [
+            f"'{label}' adds up all other accounts, and was left out as a total. If it is an "
+            "account, give --totals none."
+            for label in np.array(labels)[found]
+            if not may_be_code(label)
+        ]
+        notes += [
             f"'{label}' is the sum of its neighbours, but was read as an account."
             for label in np.array(labels)[~total][subtotals(only(everything, ~total))]
         ]

@@ -1,7 +1,7 @@
 """Reads a matrix from a file, whatever its format and layout."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -52,6 +52,7 @@ def matrix_among(
     if not candidates:
         raise NoMatrixError(f"{name}: no SAM found. {_what_else(grids, options)}")
     best, reading = _best(candidates)
+    reading.in_sheet = bool(best.grid.sheet)
     reading.also_found = [
         f"{other.where} ({other.accounts} accounts{', hidden' * other.grid.hidden})"
         for other in candidates
@@ -62,6 +63,26 @@ def matrix_among(
         reading.matrix = Matrix.of_cells(read.rows, read.rows, read.j, read.i, read.values)
         reading.place = lambda i, j: place(j, i)
     return reading
+
+
+def unused_options(reading: Reading, options: ReadOptions) -> dict[str, str]:
+    """The options that made no difference to how the file was read, each with the reason."""
+    is_long = "long form" in reading.where
+    unused = {
+        "sheet": "the file has no sheets" * (not reading.in_sheet),
+        "value": "the matrix is not in long form" * (not is_long),
+        "payer": "for a square matrix it can only be rows or columns"
+        * (not (is_long or reading.turned or options.payer in ("column", "columns"))),
+    }
+    return {key: why for key, why in unused.items() if why and getattr(options, key)}
+
+
+def refuse_unused(readings: Sequence[Reading], options: ReadOptions) -> None:
+    """An option must serve at least one of the files."""
+    first, *others = (unused_options(reading, options) for reading in readings)
+    for key, why in first.items():
+        if all(key in other for other in others):
+            raise InputError(f"--{key} would have no effect: {why}. Leave it out.")
 
 
 def _best(candidates: list[Candidate]) -> tuple[Candidate, Reading]:
@@ -264,11 +285,14 @@ def read_any_matrix(
         return table.place(int(table.ids[(table.codes == (i, j)).all(axis=1)][0]))
 
     notes = [*figures.notes, *figures.table.unnamed_totals()]
-    return Reading(table.matrix(), "a rectangular table", place, notes, figures.wrong_totals)
+    in_sheet = bool(figures.sheet and figures.sheet.grid.sheet)
+    return Reading(
+        table.matrix(), "a rectangular table", place, notes, figures.wrong_totals, in_sheet=in_sheet
+    )
 
 
 def read_totals(path: Path, options: ReadOptions) -> tuple[dict[str, float], dict[str, str]]:
-    """A table `account,total`: each account's total, and where it was written."""
+    """A table `account,total`: each account's total or NaN, and where it was written."""
     content, name = read_bytes(path, str(path)), str(path)
     for named in (
         {"keys": ["account"], "values": ["total"]},
@@ -283,9 +307,14 @@ def read_totals(path: Path, options: ReadOptions) -> tuple[dict[str, float], dic
     table = figures.checked().detail(with_zeros=True)
     if len(table.keys) > 2 or len(table.labels[-1]) > 1:
         raise InputError(f"{path}: which column holds the totals? Head it 'total'.")
-    totals, places = {}, {}
+    totals = dict.fromkeys(table.labels[0], np.nan)
+    lines = (
+        zip(figures.sheet.sides[ROWS].labels, figures.sheet.layout.rows.lines, strict=True)
+        if figures.sheet
+        else ()
+    )
+    places = {label: figures.sheet.grid.place(line) for label, line in lines if figures.sheet}
     for record, value in enumerate(table.values):
         totals[table.label_of(record, 0)] = float(value)
         places[table.label_of(record, 0)] = table.place(table.ids[record])
-    # A blank is no total, just as a missing line is none.
     return totals, places

@@ -395,13 +395,14 @@ def _settle(square: Square, reading: Reading, margins: list[_Margin]) -> None:
     if (more := sum(map(len, lone)) - len(faults)) > 0:
         rest = listing(label for own in lone for label in own[_MOST_NOTES:])
         faults.append(f"So it is with {more} more: {rest}.")
-    advice = [IO_ADVICE] if all(lone) else []
-    if order := square.pairs_in_order():
+    advice = [IO_ADVICE] if all(lone) or max(map(len, lone)) > 1 else []
+    # Final demand and value added follow a total, and are not one account.
+    if not after_totals and (order := square.pairs_in_order()):
         in_order = (
             "If the columns list the rows' accounts in the same order, give "
             f"--range {square.span(*order)}."
         )
-        advice.insert(len(advice) * after_totals, in_order)
-    elif not advice:
-        advice = ["Give both sides the same labels, or pass over a line with --skip."]
+        advice.insert(0, in_order)
+    elif not all(lone):
+        advice.insert(0, "Give both sides the same labels, or pass over a line with --skip.")
     raise InputError("\n".join([*faults, *advice]))

@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
 from sam_dagster.files.formats.grid import Grid
 from sam_dagster.files.layouts.labels import looks_like_code
 from sam_dagster.files.layouts.records import is_note, is_text
+from sam_dagster.files.layouts.totals import is_total
 from sam_dagster.model.arrays import Flags, Floats, Index, Ints, any_in_rows
 
 _SURE_RUN = 8  # So many figures do not ascend by chance.
@@ -36,6 +37,12 @@ def counts_up(grid: Grid, cells: Ints) -> bool:
     """Are these running numbers, from 0 or 1?"""
     values = whole_numbers(grid, cells)
     return values is not None and len(values) > 1 and values[0] <= 1 and all(np.diff(values) == 1)
+
+
+def numbers_the_columns(grid: Grid, cells: Ints) -> bool:
+    """Printed as (1) (2) (3), running numbers look like negative figures."""
+    values = grid.readings.by_mark["."][cells[cells != 0]]
+    return bool(len(values) > 2 and values[0] < 0 == values[0] % 1 and all(np.diff(values) == -1))
 
 
 def _rise(values: Floats) -> bool:
@@ -88,12 +95,27 @@ def _columns(
     }
     if figures is not None:
         before = [int(k) for k in used[used < figures.min()]]
-        return _stubs(grid, cells, before, texts) or sorted(texts), figures
+        rest = [int(k) for k in used if k not in figures]
+        return _stubs(grid, cells, before, texts) or sorted(texts) or rest[:1], figures
+    texts |= {int(k) for k in takewhile(lambda k: _has_short_words(grid, cells[:, k]), used[1:-1])}
     others = [int(k) for k in used if k not in texts]
     stubs = _stubs(grid, cells, [int(k) for k in used if others and k < others[-1]], texts)
     if not others:  # Figures that cannot be read are reported as such.
         stubs, others = [int(k) for k in used[:-1]], [int(k) for k in used[1:][-1:]]
+    # Running numbers may stand again at the right edge of a wide page.
+    if (
+        len(others) > 2
+        and len(cells) > 3
+        and (cells[:, others[-1]] == cells[:, stubs].T).all(1).any()
+    ):
+        others.pop()
     return stubs or sorted(texts), np.array([k for k in others if k not in stubs], int)
+
+
+def _has_short_words(grid: Grid, cells: Ints) -> bool:
+    """Before the first figures, a column of c or x is a code, and a column of € a unit."""
+    texts = (grid.label(code) for code in np.unique(cells))
+    return all(re.fullmatch(r"[^\W\d]+|[€$£¥%]", text) for text in texts)
 
 
 def _stubs(grid: Grid, cells: Ints, leading: list[int], texts: set[int]) -> list[int]:
@@ -109,16 +131,25 @@ def _stubs(grid: Grid, cells: Ints, leading: list[int], texts: set[int]) -> list
     for k in leading[1:]:
         if k in texts:
             stubs, waiting = [*stubs, *waiting, k], []
-        elif _are_codes(grid, cells[:, k], bool(grid.is_word[cells[:, stubs]].any())):
+        elif _are_codes(grid, cells[:, k], cells[:, stubs]):
             waiting.append(k)
         else:
             break
     # Running numbers often stand between the names and the figures.
-    numbered = [k for k in waiting[:1] if counts_up(grid, cells[:, k]) and len(cells) >= _SURE_RUN]
+    numbered = [
+        k
+        for k in waiting[:1]
+        if (counts_up(grid, cells[:, k]) and len(cells) >= _SURE_RUN) or _padded(grid, cells[:, k])
+    ]
     return stubs + numbered
 
 
-def _are_codes(grid: Grid, cells: Ints, after_words: bool) -> bool:
+def _padded(grid: Grid, cells: Ints) -> bool:
+    """No figure is written as 01."""
+    return any(re.match(r"0\d", grid.label(code)) for code in cells)
+
+
+def _are_codes(grid: Grid, cells: Ints, before: Ints) -> bool:
     """Some are words; or they are whole numbers that rise, as a classification's do."""
     filled = cells[cells != 0]
     if grid.is_word[filled].sum() > max(1, len(filled) / 10):
@@ -127,7 +158,9 @@ def _are_codes(grid: Grid, cells: Ints, after_words: bool) -> bool:
     if values is None:
         return False
     rising = (np.diff(values) > 0).sum() >= 0.9 * (len(values) - 1)
-    return counts_up(grid, cells) or bool(rising and (len(values) >= _SURE_RUN or not after_words))
+    # After years or other numeric codes, figures that rise are only a growing series.
+    sure = len(values) >= _SURE_RUN and (grid.is_word[before].any() or counts_up(grid, cells))
+    return _padded(grid, cells) or bool(rising and (sure or counts_up(grid, before[:, 0])))
 
 
 class _Rows:
@@ -206,22 +239,25 @@ class _Rows:
         if over_heading and self._joins_the_heading_below(k, earlier[-1], under_heading):
             return values is not None or not self.labelled[k]
         if values is None:
-            return False
+            return under_heading and numbers_the_columns(self.grid, self.cells[k])
         if under_heading:
             return self._ends_a_heading(k, earlier[-1], values)
         is_full = len(values) > max(1, len(self.columns) / 2)
-        return is_full and _rise(values) and (not self.labelled[k] or self._recur(k))
+        dated = self.after_gap[k] and _are_years(values) and not self._like_a_line(k)
+        return is_full and _rise(values) and bool(not self.labelled[k] or dated or self._recur(k))
 
     def _heads_the_sheet(self, k: int, values: Floats | None) -> bool:
-        padded = any(re.match(r"0\d", self.grid.label(code)) for code in self.cells[k])
-        if padded or not self.labelled[k] or self._recur(k):
+        """The first row is the heading, unless the table is a list that has none."""
+        cells = self.cells[k]
+        if self.words[k] or _padded(self.grid, cells) or not self.labelled[k] or self._recur(k):
             return True
-        if values is None:
-            return False
-        distinct = len(set(values)) == len(values) == len(self.columns) > 1
-        return (_are_years(values) and len(values) == self.filled[k]) or (
-            distinct and not self._like_a_line(k)
-        )
+        if values is not None and _are_years(values) and len(values) == self.filled[k]:
+            return True
+        if values is not None and self._heads_another_kind(k):
+            return True
+        distinct = len(np.unique(cells)) == self.filled[k] == len(cells) > 1
+        numbered = len(cells) > 2 and counts_up(self.grid, cells)
+        return bool(distinct and (numbered or not self._like_a_line(k)))
 
     def _joins_the_heading_below(self, k: int, above: int, under_heading: bool) -> bool:
         """A page with one line has the same heading above and below it."""
@@ -240,10 +276,10 @@ class _Rows:
         heads = self.cells[above][self.cells[above] != 0]
         if self.labelled[above] and len(np.unique(heads)) >= self.filled[k]:
             return False  # The heading is complete without it.
-        several = len(values) > 1
+        several, dated = len(values) > 1, _are_years(values) and not self._like_a_line(k)
         return (
             self._recur(k)
-            or (several and _are_years(values) and not self._like_a_line(k))
+            or ((several or not self.labelled[above]) and dated)
             or (several and _rise(values) and (len(values) >= _SURE_RUN or self._over_codes(k)))
         )
 
@@ -263,6 +299,13 @@ class _Rows:
         """Is the row's label a word, such as `Product`, over a column of codes?"""
         own, *below = (self.grid.text(row, self.stubs[0]) for row in self.used[k : k + 4])
         return not looks_like_code(own) and len(below) > 1 and all(map(looks_like_code, below))
+
+    def _heads_another_kind(self, k: int) -> bool:
+        """Is the row's label a plain word, over labels that all have digits or a prefix?"""
+        rows = self.used[k:][self.filled[k:] > 0][:20]
+        own, *below = (self.grid.text(row, self.stubs[0]) for row in rows)
+        below = [text for text in below if not is_total(text)]
+        return own.isalpha() and len(below) > 1 and all(re.search(r"[\d_]", t) for t in below)
 
     def _like_a_line(self, k: int) -> bool:
         """Is the row's label of a kind with the labels under it, as `c_figs` is with `c_nets`?"""

@@ -21,7 +21,7 @@ from sam_dagster.files.layouts.layout import (
     parse_span,
     stated_lines,
 )
-from sam_dagster.files.layouts.panels import Panel, counts_up, find_panels
+from sam_dagster.files.layouts.panels import Panel, counts_up, find_panels, numbers_the_columns
 from sam_dagster.files.layouts.records import is_remark, is_text
 from sam_dagster.files.layouts.totals import is_total
 from sam_dagster.model.accounts import heading_key
@@ -57,7 +57,10 @@ def complete_layout(grid: Grid, options: ReadOptions) -> Layout:
             headings = [named]
     _check_outside(grid, panel, headings, labels)
     keys = [_column(grid, headings or panel.headings, key) for key in options.keys]
-    columns = np.setdiff1d(panel.columns, [*keys, *labels])
+    # Once the keys are named, numbers before them are figures too.
+    before = panel.stubs if keys and not is_stated else []
+    numeric = [k for k in before if not grid.is_word[grid.codes[panel.rows, k]].any()]
+    columns = np.setdiff1d(np.array([*panel.columns, *numeric], int), [*keys, *labels])
     picked: set[int] = set()
     if options.values:
         columns, picked = _picked(grid, headings or panel.headings, columns, options.values)
@@ -266,9 +269,18 @@ def _with_surroundings(grid: Grid, area: Area) -> Panel | None:
         return None  # A title, with the headings under it.
     if (grid.is_word & ~grid.readings.is_withheld)[first].any():
         return None
+    corner = grid.codes[[whole.headings[-1], used[0]]][:, whole.stubs[:1]]
+    if first.any() and (
+        all(_is_year(grid.label(code)) for code in first if code) or corner[0] == corner[1] != 0
+    ):
+        return None  # Headings that are numbers.
     found = _around(grid, (area[0], max(area[1], whole.columns[0]), *area[2:]), [], [])
     inside = [k for k in found.stubs if k >= area[1]]
     return replace(found, stubs=inside or found.stubs)
+
+
+def _is_year(text: str) -> bool:
+    return re.fullmatch(r"(19|20)\d\d", text) is not None
 
 
 def _check_outside(grid: Grid, panel: Panel, headings: list[int], labels: list[int]) -> None:
@@ -364,7 +376,7 @@ def _propose_labels(grid: Grid, panel: Panel, stubs: list[int]) -> tuple[list[in
     rows = panel.rows[grid.codes[np.ix_(panel.rows, panel.columns)].any(axis=1)]
     rows = rows if len(rows) else panel.rows
     heads = {k: " ".join(grid.text(row, k) for row in panel.headings).strip() for k in stubs}
-    stubs = [k for k in stubs if not is_remark(heads[k])] or stubs
+    stubs = stubs[:1] + [k for k in stubs[1:] if not is_remark(heads[k])]
     texts = {k: _texts(grid, ROWS, rows, k) for k in stubs}
     fit = [k for k in stubs if _distinct(texts[k]) > 0.7]
     # Only the products may have codes, and not the lines of value added under them.
@@ -374,7 +386,9 @@ def _propose_labels(grid: Grid, panel: Panel, stubs: list[int]) -> tuple[list[in
         and counts_up(grid, grid.codes[rows, coded[0]])
         and texts[coded[0]][0] != "01"
     ):
-        is_index = _are_codes(texts[coded[1]]) or (not heads[coded[0]] and len(panel.headings) < 2)
+        headed, plain = bool(heads[coded[0]]), len(panel.headings) < 2
+        is_index = not headed and plain
+        is_index |= _are_codes(texts[coded[1]]) and not (headed and plain and len(stubs) == 2)
         coded = coded[1:] if is_index else coded
     if coded or len(stubs) < 2:
         return (coded or stubs)[:1], False
@@ -394,13 +408,15 @@ def _propose_headings(grid: Grid, panel: Panel, columns: Ints) -> list[int]:
     """A row of codes; else the last row, with those above that it continues or needs."""
     texts = {row: _texts(grid, COLUMNS, columns, row) for row in panel.headings}
     rows = [row for row, own in texts.items() if any(own)]
+    rows = [row for row in rows if not numbers_the_columns(grid, grid.codes[row, columns])] or rows
     # A row that says the same of every column gives the unit.
     rows = [row for row in rows if len(columns) == 1 or len(set(texts[row])) > 1] or rows[-1:]
     numbered = [row for row in rows if counts_up(grid, grid.codes[row, columns])]
     rows_are_numbered = any(counts_up(grid, grid.codes[panel.rows, k]) for k in panel.stubs[:1])
     rows = [row for row in rows if row not in numbered] or rows
     for row in [*rows, *numbered * rows_are_numbered] if len(panel.headings) > 1 else ():
-        if _are_codes(texts[row]):
+        over_groups = "" in texts[row] and all(map(_is_year, filter(None, texts[row])))
+        if _are_codes(texts[row]) and not over_groups:
             return [row]
     chosen = rows[-1:]
     for row in reversed(rows[:-1]):
@@ -413,8 +429,9 @@ def _propose_headings(grid: Grid, panel: Panel, columns: Ints) -> list[int]:
         ):
             return [row]  # Short names above long ones.
         # A title has a label of its own, and so has the row of headings under it.
-        titled = all(grid.codes[k, panel.stubs].any() for k in (row, chosen[0]))
-        if not _belong_together(upper, lower, titled):
+        upper_own, lower_own = (grid.codes[k, panel.stubs].any() for k in (row, chosen[0]))
+        titled = lower_own and (upper_own or len(set(upper)) < max(len(upper), 2))
+        if not _belong_together(upper, lower, bool(titled)):
             break
         chosen.insert(0, row)
     return chosen

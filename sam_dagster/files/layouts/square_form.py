@@ -51,8 +51,7 @@ def square_layouts(grid: Grid, top: int = 0, left: int = 0) -> list[tuple[int, L
 
     def rank(found: _Match) -> tuple[int, ...]:
         """Codes beat descriptions, and both beat running numbers."""
-        # The names of label levels recur like accounts, but have no figure where they cross.
-        size = len(found.rows) - int(grid.is_word[grid.codes[found.rows[0], found.columns[0]]])
+        size = len(found.rows)
         return -size, not found.in_words, len("".join(found.labels)), found.header, found.stub
 
     kept: list[_Match] = []
@@ -97,7 +96,10 @@ def _are_figures(grid: Grid, match: _Match) -> bool:
     if is_stale_total(heads, numbers[codes[np.ix_(match.rows, match.columns)]].sum(axis=0)):
         return True
     above, beside = codes[: match.header, match.columns], codes[match.rows, : match.stub]
-    labelled = (above != 0).all(axis=1).any() and (beside != 0).all(axis=0).any()
+    above, beside = above[(above != 0).all(axis=1)], beside.T[(beside != 0).all(axis=0)]
+    if any(((row == beside).mean(axis=1) >= 0.5).any() for row in above):
+        return True  # The real labels stand further out.
+    labelled = len(above) and len(beside)
     return bool(labelled and not ((np.diff(heads) > 0).all() and (heads % 1 == 0).all()))
 
 
@@ -142,6 +144,8 @@ def _matches(grid: Grid, header: int, stub: int, top: int, left: int) -> Iterato
             row_of = {spelling(label): place for place, label in reversed(down.items())}
             column_of = {spelling(label): place for place, label in reversed(across.items())}
             pairs = sorted((row_of[key], column_of[key]) for key in row_of.keys() & column_of)
+            if pairs and _names_a_level(grid, *pairs[0], pairs[1:]):
+                pairs = pairs[1:]
             if len(pairs) < 2:
                 continue
             found_rows, found_columns = np.array(pairs).T
@@ -157,6 +161,14 @@ def _matches(grid: Grid, header: int, stub: int, top: int, left: int) -> Iterato
                 )
             if len(pairs) == fewest and not _has_unlabelled(codes, header, stub, rows, down):
                 return
+
+
+def _names_a_level(grid: Grid, row: int, column: int, others: list[tuple[int, int]]) -> bool:
+    """`Code` may head both sides as an account does, but a word stands where they cross."""
+    lines = [grid.codes[i, column] for i, _ in others] + [grid.codes[row, j] for _, j in others]
+    crossing, cells = grid.codes[row, column], np.array(lines, int)
+    is_word = grid.is_word & ~grid.readings.is_withheld
+    return bool(is_word[crossing] and is_word[cells].any() and is_word[cells[cells != 0]].all())
 
 
 def _has_unlabelled(codes: Ints, header: int, stub: int, rows: range, down: dict[int, str]) -> bool:

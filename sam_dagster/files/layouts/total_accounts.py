@@ -21,12 +21,16 @@ def only(matrix: Matrix, kept: Flags) -> Matrix:
 def grand_totals(matrix: Matrix) -> Flags:
     """No real account holds half of every row and column. A total does, even a stale one."""
     size, found = len(matrix.rows), np.zeros(len(matrix.rows), bool)
-    for k in np.argsort(-matrix.sizes, kind="stable")[:4]:
+    large = matrix.sizes >= 0.1 * np.abs(matrix.values).sum()
+    for k in np.argsort(-matrix.sizes, kind="stable")[: min(4, large.sum())]:
         # Another line of this size, such as a target, is no part of the sum.
-        others = matrix.sizes < 0.8 * matrix.sizes[k]
-        inner = others[matrix.i] & others[matrix.j]
         named = may_be_code(matrix.rows[k])
-        if others.sum() < 3 - named or (inner.sum() <= others.sum() and not named):
+        others = np.arange(size) != k if named else matrix.sizes < 0.8 * matrix.sizes[k]
+        inner = others[matrix.i] & others[matrix.j]
+        corner = matrix.values[(matrix.i == k) & (matrix.j == k)].sum()
+        has_corner = bool(corner and np.isclose(corner, matrix.values[inner].sum()))
+        likely = named or has_corner
+        if others.sum() < 3 - likely or (inner.sum() <= others.sum() and not likely):
             continue
         at, own = np.flatnonzero(others), np.full(others.sum(), k)
         sides = [
@@ -34,7 +38,7 @@ def grand_totals(matrix: Matrix) -> Flags:
             (matrix.at(at, own), sums(matrix.i[inner], matrix.values[inner], size)[at]),
         ]
         printed = [is_stale_total(*side) for side in sides if side[0].any()]
-        found[k] = bool(printed) and all(printed)
+        found[k] = all(printed) if printed else named and has_corner
     return found
 
 
