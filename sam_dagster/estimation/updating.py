@@ -159,8 +159,8 @@ def new_level(net: Floats, gross: Floats, totals: Floats) -> float:
     """The factor that the prior is first scaled by, so that its unit cannot matter.
 
     The arguments are by line. In a net table, such as one of margins, the ratio of the sums says
-    nothing. There each line counts as far as its cells have one sign; and if some lines rise and
-    others fall, the table keeps its level but for a change of unit.
+    nothing. There each line counts as far as its cells have one sign; and unless the lines clearly
+    move together, the table keeps its level but for a change of unit.
     """
     if abs(net.sum()) >= _NET_BELOW * gross.sum() and net.sum() * totals.sum() > 0:
         return float(totals.sum() / net.sum())
@@ -174,7 +174,8 @@ def new_level(net: Floats, gross: Floats, totals: Floats) -> float:
     cancelling = weight.max() < _TELLING and np.ptp(growth) > 1e-6 * level
     if cancelling and (np.abs(totals) <= gross).all() and level > 0.01:
         return 1.0
-    return unit if growth.min() <= unit * (1 + 1e-9) and unit <= growth.max() else level
+    doubt = np.ptp(growth) + 1e-9 * unit
+    return unit if growth.min() - doubt <= unit <= growth.max() + doubt else level
 
 
 def update(

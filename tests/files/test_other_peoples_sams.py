@@ -66,7 +66,7 @@ def assert_read(path, expected=SAM, **options):
 JUMLAH = with_totals(SAM, "Jumlah")
 WRITINGS = {
     "total and gap": with_line(JUMLAH, "Selisih", {}).to_csv(),
-    "stale total": with_line(SAM, "Jumlah", SAM.sum() + [20, 0, 0, 0, 0]).to_csv(),
+    "stale total": with_line(SAM, "Jumlah", SAM.sum() + np.array([20, 0, 0, 0, 0])).to_csv(),
     "total then target": with_line(with_totals(SAM, "total"), "target", SAM.sum() + 7).to_csv(),
     "long with totals": long(JUMLAH),
     "long with one side's totals": long(with_line(SAM, "Sum", {}, SAM.sum())),
@@ -219,3 +219,25 @@ def test_a_damaged_file_gives_a_result_or_our_own_error(name, tmp_path):
                 assert np.isfinite(sd.read_sam(path).to_numpy()).all()
             refused -= 1
     assert 0 < refused < count
+
+
+def test_a_gempack_file_is_called_so(tmp_path):
+    def record(content):
+        return len(content).to_bytes(4, "little") + content + len(content).to_bytes(4, "little")
+
+    (tmp_path / "t.har").write_bytes(record(b"SAM ") + record(b"    2RFULL".ljust(92)))
+    with pytest.raises(sd.SamError, match="GEMPACK"):
+        sd.read_sam(tmp_path / "t.har")
+
+
+def test_a_gams_parameter_of_four_dimensions_has_two_levels(tmp_path):
+    cells = "J.a.I.a 7\nI.a.L.b 7\nL.b.J.a 7\n"
+    write(tmp_path / "t.gms", f"Parameter SAM(*,*,*,*) /\n{cells}/;\n")
+    assert sd.read_sam(tmp_path / "t.gms").loc["J.a", "I.a"] == 7
+
+
+def test_an_option_with_no_effect_is_an_error(samd, tmp_path):
+    write(tmp_path / "t.csv", SAM.to_csv())
+    done = samd("check", tmp_path / "t.csv", "--sheet", "SAM")
+    assert done.status
+    assert "sheet" in done.err

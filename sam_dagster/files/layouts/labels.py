@@ -139,7 +139,7 @@ class Labelling:
                 name if name and not looks_like_code(label) else label
                 for label, name in zip(labels, self.names, strict=True)
             ]
-        return _with_lost_zeros(labels) if self.grid.sheet else labels
+        return _with_lost_zeros(labels)
 
     def _of_levels(self, levels: list[int]) -> list[str]:
         """An upper level runs on over merged cells; and over empty ones if labels need it."""
@@ -229,6 +229,7 @@ def _with_lost_zeros(labels: list[str]) -> list[str]:
         or not 0 < len(short) < len(codes) / 2
         or {len(code) for code in short} != {width - 1}
         or codes[: len(short)] != short
+        or codes == sorted(codes)  # In order as they are, as 211 is before 3111.
         or len({code[0] for code in codes[len(short) :]}) < 2
         or {f"0{code}" for code in short} & set(codes)
     ):

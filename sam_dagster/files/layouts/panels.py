@@ -160,7 +160,9 @@ def _are_codes(grid: Grid, cells: Ints, before: Ints) -> bool:
     rising = (np.diff(values) > 0).sum() >= 0.9 * (len(values) - 1)
     # After years or other numeric codes, figures that rise are only a growing series.
     sure = len(values) >= _SURE_RUN and (grid.is_word[before].any() or counts_up(grid, cells))
-    return _padded(grid, cells) or bool(rising and (sure or counts_up(grid, before[:, 0])))
+    first = whole_numbers(grid, before[:, 0])
+    unlabelled = first is not None and (len(set(first)) == 1 or counts_up(grid, before[:, 0]))
+    return _padded(grid, cells) or bool(rising and (sure or unlabelled))
 
 
 class _Rows:

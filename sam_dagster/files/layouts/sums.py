@@ -1,8 +1,9 @@
 """Finds the lines of a table that are sums of their neighbours, by arithmetic in any language.
 
-A total stands just after its parts or just before them, and its parts may be totals themselves.
-So the shortest runs are closed first, and each total then stands for its parts in the search for
-longer ones. A line that is not called a total must agree in more digits than chance would give.
+A total stands just after its parts or just before them, and its parts may be totals themselves. So
+the shortest runs are closed first, and each total then stands for its parts in the search for
+longer ones. Totals that stand elsewhere are looked for last. A line that is not called a total must
+agree in more digits than chance would give.
 """
 
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from sam_dagster.files.layouts.totals import rounding_unit
 from sam_dagster.model.arrays import Flags, Floats, Ints
 
 _LONGEST_RUN = 2000
+_MOST_DISTANT = 300
 _PROBES = 5
 _SPARE_DIGITS = 2.5  # Chance would then give a false total in about one table of 300.
 _MANY = 8
@@ -67,7 +69,24 @@ def find_sums(values: Floats, called: Flags, allowed: Flags) -> dict[int, Sum]:
         lines = tuple(search.open[run.start : run.stop].tolist())
         if not found.keys() & set(lines):
             found[run.line] = Sum(found[run.line].parts, lines)
+    _add_distant(search, found, allowed)
     return found
+
+
+def _add_distant(search: "_Search", found: dict[int, Sum], allowed: Flags) -> None:
+    """Subtotals may be gathered at the end, or share their parts with another total."""
+    is_item = search.values.any(axis=1)
+    is_item[[*found, *(line for total in found.values() for line in total.breakdown)]] = False
+    if is_item.sum() > _MOST_DISTANT:
+        return
+    for line in np.flatnonzero(is_item & allowed).tolist():
+        is_item[line] = False
+        # Of two parts and their sum, any one may be the difference of the others.
+        parts = search.run_anywhere(line, np.flatnonzero(is_item), 2 if found else 3)
+        if parts:
+            found[line] = Sum(parts)
+        else:
+            is_item[line] = True
 
 
 def leaves(found: Mapping[int, Sum], line: int) -> list[int]:
@@ -127,6 +146,29 @@ class _Search:
                         fits.append((round(error, 12), run))
             found += [min(fits)[1]] if fits else []
         return found
+
+    def run_anywhere(self, line: int, items: Ints, fewest: int) -> tuple[int, ...]:
+        """The run of items that adds up to a line. With so many to try, it needs more digits."""
+        printed = self.values[line]
+        probes = np.argsort(-np.abs(printed))[: min(_PROBES, np.count_nonzero(printed))]
+        if len(probes) < 3:
+            return ()
+        running = np.zeros((len(items) + 1, len(probes)))
+        np.cumsum(self.values[np.ix_(items, probes)], axis=0, out=running[1:])
+        start, stop = np.triu_indices(len(running), fewest)
+        for probe, figure in zip(running.T, printed[probes], strict=True):
+            close = np.abs(probe[stop] - probe[start] - figure) <= self.slack(figure, stop - start)
+            start, stop = start[close], stop[close]
+        fits = []
+        for k in np.argsort(stop - start, kind="stable")[:20]:
+            parts = items[start[k] : stop[k]]
+            block = self.values[parts]
+            miss = np.abs(printed - block.sum(axis=0))
+            if (miss <= self.slack(printed, (block != 0).sum(axis=0)))[printed != 0].all() and (
+                self._digits(block, miss) > self.needed + np.log10(len(items))
+            ):
+                fits.append((miss.sum(), tuple(parts.tolist())))
+        return min(fits)[1] if fits else ()
 
     def _likely(
         self, running: Floats, at: int, line: int, direction: int, breakdowns: bool

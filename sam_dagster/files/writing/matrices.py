@@ -30,8 +30,6 @@ def write_matrix(
     matrix: Matrix, path: Path, annexes: Annexes | None = None, long: bool = False
 ) -> None:
     suffix, levels = check_suffix(path.name), annexes.levels if annexes else 1
-    if long and suffix in (".gms", ".inc", ".gdx"):
-        raise InputError(f"Long form would have no effect on {suffix}, which has one form.")
     if levels != 1 and (
         long
         or suffix not in (".csv", ".tsv", ".xlsx")
