@@ -241,3 +241,61 @@ def test_an_option_with_no_effect_is_an_error(samd, tmp_path):
     done = samd("check", tmp_path / "t.csv", "--sheet", "SAM")
     assert done.status
     assert "sheet" in done.err
+
+
+def test_a_third_dimension_is_picked_as_the_message_says(tmp_path):
+    cells = "".join(
+        f"{region}.{pair} {value}\n"
+        for region, value in (("north", 1), ("south", 2))
+        for pair in ("a.b", "b.c", "c.a")
+    )
+    write(path := tmp_path / "t.gms", f"Parameter SAM(*,*,*) /\n{cells}/;\n")
+    with pytest.raises(sd.SamError, match=r"SAM\(north\)"):
+        sd.read_sam(path)
+    assert sd.read_sam(path, sheet="SAM(south)").loc["a", "b"] == 2
+
+
+def test_a_rectangular_parameter_draws_a_note(tmp_path):
+    cells = "".join(f"{i}.{j} {i * j}\n" for i in range(1, 5) for j in range(1, 7))
+    write(path := tmp_path / "t.gms", f"Parameter SAM(*,*) /\n{cells}/;\n")
+    with pytest.warns(UserWarning, match="may be no SAM"):
+        sd.read_sam(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "market,X,Y,W,CONS\nPX,100,,-100,\nPY,,80,-80,\nPW,,,180,-180\nPL,-40,-50,,90\n"
+            "PK,-60,-30,,90\n",
+            "micro-consistency",
+        ),
+        (
+            ",a,b,c,d,,GOV\na,12,130,,240,,8\nb,70,25,,310,,121\nc,290,330,,,,\nd,,,620,,,31\n"
+            ",,,,,,\nstate,18,41,,101,,\n",
+            "'state' has a row but no column",
+        ),
+        (
+            "".join([",".join(f"a{k}" for k in range(6300)), *(f"\na{k},1" for k in range(6300))]),
+            "larger than the limit",
+        ),
+    ],
+    ids=["markets by agents", "an account left out", "short lines"],
+)
+def test_a_refusal_says_what_the_table_is(text, message, tmp_path):
+    write(tmp_path / "t.csv", text)
+    with pytest.raises(sd.SamError, match=message):
+        sd.read_sam(tmp_path / "t.csv")
+
+
+def test_headings_broken_with_hyphens_are_joined(tmp_path):
+    text = ",Acti-,Commo-,House-\n,vities,dities,holds\nActivities,,9,\nCommodities,2,,7\n"
+    write(tmp_path / "t.csv", text + "Households,7,,\n")
+    assert sd.read_sam(tmp_path / "t.csv").loc["Commodities", "Households"] == 7
+
+
+def test_long_form_fits_a_sheet_however_many_accounts(samd, tmp_path):
+    lines = "".join(f"a{k},a{(k + 1) % 17000},1\n" for k in range(17000))
+    write(tmp_path / "l.csv", "row,column,value\n" + lines)
+    assert samd("convert", tmp_path / "l.csv", tmp_path / "o.xlsx", "--long").status == 0
+    assert len(pd.read_excel(tmp_path / "o.xlsx", engine="calamine")) == 17000
