@@ -75,7 +75,7 @@ def find_sums(values: Floats, called: Flags, allowed: Flags) -> dict[int, Sum]:
 
 def _add_distant(search: "_Search", found: dict[int, Sum], allowed: Flags) -> None:
     """Subtotals may be gathered at the end, or share their parts with another total."""
-    is_item = search.values.any(axis=1)
+    is_item: Flags = np.count_nonzero(search.values, axis=1) > 0
     is_item[[*found, *(line for total in found.values() for line in total.breakdown)]] = False
     if is_item.sum() > _MOST_DISTANT:
         return
