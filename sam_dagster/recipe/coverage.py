@@ -147,8 +147,9 @@ def _unmapped(lost: Table, rule: PlacedRule, scope: Scope, whole: Table) -> Inpu
                 continue
             fault = "is" if label in accounts.position else "is an unknown account or label,"
             lines.append(
-                f"{lost.place(lost.ids[record])}: '{label}' (adding to {total}) {fault} not among "
-                f"'{alignment.selectors[k]}'.{suggestion(label, set(accounts.codes) - {label})}"
+                f"{lost.place(lost.ids[record])}: '{label}' {fault} not among "
+                f"'{alignment.selectors[k]}' (adding to {total})."
+                f"{suggestion(label, set(accounts.codes) - {label})}"
             )
     lines += [f"So it is with: {listing(rest, 60)}."] * bool(rest)
     remedy = (

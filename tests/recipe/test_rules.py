@@ -97,7 +97,7 @@ def test_a_misspelt_line_of_a_weighted_concordance_is_noticed(proto):
 
 
 def test_a_label_outside_every_rule_is_an_error(proto):
-    with pytest.raises(sd.InputError, match=r"pay.csv, line 3.*'K' .adding to 6. is not among 'L'"):
+    with pytest.raises(sd.InputError, match=r"pay.csv, line 3.*'K' is not among 'L' .adding to 6."):
         proto(["{cells: [L, activity], take: pay}"])
 
 

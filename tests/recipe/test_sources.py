@@ -256,7 +256,7 @@ def test_a_source_that_nothing_reads_is_named(small):
 def test_all_faults_of_a_kind_come_at_once(small, read):
     use = "item,a_figs,a_nets,S1,S2,S3\nc_figs,20,40,61,130,180\n"
     use += "c_nets,30,60,92,160,260\nwages,150,200,,,\n"
-    with pytest.raises(sd.InputError, match=r"(?s)'S1' .adding to 153.*'S2'.*'S3'"):
+    with pytest.raises(sd.InputError, match=r"(?s)'S1'[^\n]*.adding to 153.*'S2'.*'S3'"):
         make(small({"use.csv": use}))
     with pytest.raises(sd.InputError, match=r"(?s)'homs'.*'wrld'"):
         make(small({}, ("[commodity, homes]", "[commodity, homs]"), ("[world,", "[wrld,")))
