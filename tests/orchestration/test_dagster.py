@@ -37,7 +37,7 @@ def test_dependencies_come_from_what_the_rules_read(tmp_path):
     unchecked = {
         key.path[-1] for key in graph.get_all_asset_keys() if not graph.get(key).check_keys
     }
-    assert unchecked == {"lineage", "structure", "report", "exports"}
+    assert unchecked == {"structure", "report", "exports"}
 
 
 def test_a_broken_project_shows_its_error_beside_the_others(project, tmp_path):
