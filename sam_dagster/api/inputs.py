@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sam_dagster.files.formats.grid import ReadOptions
 from sam_dagster.files.formats.text import read_bytes
@@ -17,7 +18,6 @@ from sam_dagster.files.layouts.sums import find_sums
 from sam_dagster.files.layouts.total_accounts import grand_totals
 from sam_dagster.files.layouts.totals import is_total, may_be_code
 from sam_dagster.model.accounts import Accounts
-from sam_dagster.model.arrays import Floats
 from sam_dagster.model.errors import InputError, located
 from sam_dagster.model.matrix import Matrix, numbers_of, texts_of
 
@@ -83,13 +83,17 @@ def refuse_totals(frame: pd.DataFrame) -> None:
                 raise _looks_like_a_total(label)
 
 
-def refuse_sum_lines(frame: pd.DataFrame, dense: Floats) -> None:
-    """For a table that is no SAM. A sample of its cells shows a first or last line of sums."""
+def refuse_sum_lines(frame: pd.DataFrame, cells: Any) -> None:
+    """For a table that is no SAM, whose `cells` may be dense or sparse.
+
+    A sample of them shows a first or last line of sums.
+    """
     rows, columns = (
         np.unique(np.linspace(0, size - 1, min(size, 12)).astype(int)) for size in frame.shape
     )
 
-    for labels, lines in ((frame.index, dense[:, columns]), (frame.columns, dense[rows].T)):
+    for labels, sample in ((frame.index, cells[:, columns]), (frame.columns, cells[rows].T)):
+        lines = sample.toarray() if sparse.issparse(sample) else sample
         for end in (0, len(lines) - 1) if len(lines) > 2 else ():
             near = np.abs(2 * lines[end] - lines.sum(axis=0)) <= 0.05 * np.abs(lines[end])
             if near.all() and find_sums(
@@ -102,7 +106,9 @@ def table_of(frame: pd.DataFrame) -> Matrix:
     refuse_totals(frame)
     matrix = Matrix.of_frame(frame)
     if matrix.rows != matrix.columns:
-        refuse_sum_lines(frame, matrix.dense())
+        refuse_sum_lines(
+            frame, sparse.csr_array((matrix.values, (matrix.i, matrix.j)), frame.shape)
+        )
 
     else:
         for k in np.flatnonzero(grand_totals(matrix)):
