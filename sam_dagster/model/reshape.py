@@ -279,9 +279,9 @@ def fold(sam: Matrix, accounts: Accounts, what: str) -> Sam:
         raise InputError("Folding home consumption needs an accounts table that gives kinds.")
     # Each account pays what it did. Only commodities grow, by the produce now sold through them.
     grows = left.of_kind("commodity") & (what == "home_consumption")
-    paid = sam.outlays[[accounts.position[code] for code in left.codes]]
+    kept = [accounts.position[code] for code in left.codes]
+    paid, size = sam.outlays[kept], sam.sizes[kept]
     lower, upper = np.where(grows, -np.inf, paid), np.where(grows, np.inf, paid)
-    size = sam.sizes[[accounts.position[code] for code in left.codes]]
     require_sums(folded.outlays, lower, upper, size, lambda k: f"the outlays of {left.codes[k]}")
     _require_balance_kept(sam, folded)
     return folded, left

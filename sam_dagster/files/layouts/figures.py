@@ -1,6 +1,5 @@
 """A file's table of figures, as a source: every label with what is known of it."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -16,6 +15,7 @@ from sam_dagster.files.layouts.labels import corner_text
 from sam_dagster.files.layouts.layout import COLUMNS, ROWS, SIDES, Layout, line_name
 from sam_dagster.files.layouts.proposal import NoTableError, complete_layout
 from sam_dagster.files.layouts.reader import LaidOut
+from sam_dagster.files.layouts.records import is_year
 from sam_dagster.files.layouts.sums import Sum, find_sums
 from sam_dagster.files.layouts.totals import is_total
 from sam_dagster.model.arrays import Flags, Ints, any_in_rows
@@ -186,7 +186,7 @@ def _doubts(sheet: LaidOut) -> list[str]:
         return ["The table has no headings, so its columns go by their letters."] * several
     heads = grid.codes[columns.labels[-1], columns.lines]
     corner = sheet.sides[ROWS].corner
-    years = all(re.fullmatch(r"(19|20)\d\d", grid.label(code)) for code in heads)
+    years = all(is_year(grid.label(code)) for code in heads)
     shared = set(sheet.sides[COLUMNS].labels) & set(sheet.sides[ROWS].labels)
     if corner and not (years or shared or grid.is_word[heads].any() or len(columns.margin) > 1):
         return [f"The line '{corner}' has only numbers, and was taken for the headings."]

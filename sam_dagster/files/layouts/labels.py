@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from sam_dagster.files.formats.grid import Grid
 from sam_dagster.files.layouts.layout import COLUMNS, ROWS, Edge, Layout, along
+from sam_dagster.model.table import unpadded
 
 _CODE_THEN_NAME = re.compile(r"(\S*\d\S*?)(?:[.:)]? +[-–—:] +|[.:)]? +)(\S*[^\W\d].*)")
 _SHORTEST_PADDED = 4
@@ -20,6 +22,10 @@ def looks_like_code(text: str) -> bool:
     if re.search(r"[a-zß-ÿа-я]{4}", text) or re.fullmatch(r"-\d+|-?\d+[.,]\d{3,}", text):
         return False
     return (has_digit and len(text) <= 24) or (text.isupper() and len(text) <= 8)
+
+
+def share_of_codes(texts: Sequence[str]) -> float:
+    return float(np.mean([looks_like_code(text) for text in texts if text] or [False]))
 
 
 def code_and_name(grid: Grid, code: int, at_spaces: bool) -> tuple[str, str] | None:
@@ -130,10 +136,7 @@ class Labelling:
         labels = [pair[0] if pair else text for pair, text in zip(self._halves, texts, strict=True)]
         if self.layout.joiner != " ":
             return labels
-        if (
-            below
-            and np.mean([looks_like_code(label) for label in labels if label] or [False]) > 0.6
-        ):
+        if below and share_of_codes(labels) > 0.6:
             # Where the codes end, their row may go on with headings for groups of columns.
             labels = [
                 name if name and not looks_like_code(label) else label
@@ -205,7 +208,7 @@ class Labelling:
         for k, (label, name) in enumerate(zip(self.labels, self.names, strict=True)):
             # Where the name stands in for the label, the label's cell holds a group's heading.
             texts = {name, *(texts[k] for texts in own if label != name)}
-            found.append({*texts, label.lstrip("0") if label.isdigit() else ""} - {"", label})
+            found.append({*texts, unpadded(label)} - {"", label})
         return found
 
     @cached_property

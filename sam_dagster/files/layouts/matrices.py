@@ -21,7 +21,6 @@ from sam_dagster.files.layouts.panels import counts_up
 from sam_dagster.files.layouts.proposal import complete_layout, every_panel, with_reasons, without
 from sam_dagster.files.layouts.reader import LaidOut
 from sam_dagster.files.layouts.square_form import square_layouts
-from sam_dagster.model.arrays import Ints
 from sam_dagster.model.errors import InputError, SamError
 from sam_dagster.model.matrix import Matrix
 
@@ -147,7 +146,7 @@ def _candidates(sheet: Grid, options: ReadOptions, numbered: bool) -> list[Candi
         read = partial(
             _read_square, square, partial(_as_a_table, sheet, options, numbered), options
         )
-        found.append(Candidate(size, _where(square, *square.pairs()), read, sheet))
+        found.append(Candidate(size, square.where(*square.pairs()), read, sheet))
     return found
 
 
@@ -162,11 +161,6 @@ def _with_totals(grid: Grid, layout: Layout, options: ReadOptions) -> Layout:
         rows=replace(layout.rows, totals=frozenset(rows)),
         columns=replace(layout.columns, totals=frozenset(columns)),
     )
-
-
-def _where(square: Square, rows: Ints, columns: Ints) -> str:
-    sheet, span = square.first.grid.sheet, square.span(rows, columns)
-    return f"sheet '{sheet}', {span}" if sheet else span
 
 
 def _read_square(
@@ -209,7 +203,7 @@ def _as_a_table(
         reading.notes[:0] = notes
         return reading
 
-    return [Candidate(len(rows), _where(square, rows, columns), read, grid)]
+    return [Candidate(len(rows), square.where(rows, columns), read, grid)]
 
 
 def _squares(grid: Grid, options: ReadOptions) -> Iterator[Square]:

@@ -102,6 +102,10 @@ class Square:
                 )
         return " and ".join(parts)
 
+    def where(self, rows: Ints, columns: Ints) -> str:
+        sheet, span = self.first.grid.sheet, self.span(rows, columns)
+        return f"sheet '{sheet}', {span}" if sheet else span
+
     def pairs(self) -> tuple[Ints, Ints]:
         """The rows and the columns that have the same labels, in the rows' order."""
         best: list[tuple[int, int]] = []
@@ -177,10 +181,9 @@ def sam_of(square: Square, rows: Ints, columns: Ints, stated_totals: bool) -> Re
     matrix, rows, columns = only(matrix, kept), rows[kept], columns[kept]
     if len(rows) < 2:
         raise InputError(f"{grid.name}: there are totals but no accounts.")
-    span = square.span(rows, columns)
     reading = Reading(
         matrix,
-        f"sheet '{grid.sheet}', {span}" if grid.sheet else span,
+        square.where(rows, columns),
         lambda i, j: square.place(rows[i], columns[j]),
         notes,
         panels=square.panels,

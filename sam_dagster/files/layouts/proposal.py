@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sam_dagster.files.formats.grid import Area, Grid, ReadOptions, parse_range
-from sam_dagster.files.layouts.labels import code_and_name, joined, looks_like_code
+from sam_dagster.files.layouts.labels import code_and_name, joined, looks_like_code, share_of_codes
 from sam_dagster.files.layouts.layout import (
     COLUMNS,
     ROWS,
@@ -22,7 +22,7 @@ from sam_dagster.files.layouts.layout import (
     stated_lines,
 )
 from sam_dagster.files.layouts.panels import Panel, counts_up, find_panels, numbers_the_columns
-from sam_dagster.files.layouts.records import is_remark, is_text
+from sam_dagster.files.layouts.records import is_remark, is_text, is_year
 from sam_dagster.files.layouts.totals import is_total
 from sam_dagster.model.accounts import heading_key
 from sam_dagster.model.arrays import Ints
@@ -271,16 +271,12 @@ def _with_surroundings(grid: Grid, area: Area) -> Panel | None:
         return None
     corner = grid.codes[[whole.headings[-1], used[0]]][:, whole.stubs[:1]]
     if first.any() and (
-        all(_is_year(grid.label(code)) for code in first if code) or corner[0] == corner[1] != 0
+        all(is_year(grid.label(code)) for code in first if code) or corner[0] == corner[1] != 0
     ):
         return None  # Headings that are numbers.
     found = _around(grid, (area[0], max(area[1], whole.columns[0]), *area[2:]), [], [])
     inside = [k for k in found.stubs if k >= area[1]]
     return replace(found, stubs=inside or found.stubs)
-
-
-def _is_year(text: str) -> bool:
-    return re.fullmatch(r"(19|20)\d\d", text) is not None
 
 
 def _check_outside(grid: Grid, panel: Panel, headings: list[int], labels: list[int]) -> None:
@@ -361,10 +357,6 @@ def _texts(grid: Grid, side: int, lines: Ints, at: int) -> list[str]:
     return [grid.label(code) for code in along(grid, side)[lines[:5000], at]]
 
 
-def _share_of_codes(texts: Sequence[str]) -> float:
-    return float(np.mean([looks_like_code(text) for text in texts if text] or [False]))
-
-
 def _distinct(texts: Sequence[str]) -> float:
     """The share of the lines that have a text of their own. Totals often share one."""
     texts = [text for text in texts if not is_total(text)] or texts
@@ -415,7 +407,7 @@ def _propose_headings(grid: Grid, panel: Panel, columns: Ints) -> list[int]:
     rows_are_numbered = any(counts_up(grid, grid.codes[panel.rows, k]) for k in panel.stubs[:1])
     rows = [row for row in rows if row not in numbered] or rows
     for row in [*rows, *numbered * rows_are_numbered] if len(panel.headings) > 1 else ():
-        over_groups = "" in texts[row] and all(map(_is_year, filter(None, texts[row])))
+        over_groups = "" in texts[row] and all(map(is_year, filter(None, texts[row])))
         if _are_codes(texts[row]) and not over_groups:
             return [row]
     chosen = rows[-1:]
@@ -443,7 +435,7 @@ def _are_codes(texts: list[str]) -> bool:
     if len(places) < 2 or len({texts[k] for k in places}) < len(places):
         return False
     together = places[-1] - places[0] < len(places)
-    return _share_of_codes(texts) > 0.6 and (together or len(places) >= 0.4 * len(texts))
+    return share_of_codes(texts) > 0.6 and (together or len(places) >= 0.4 * len(texts))
 
 
 def _belong_together(upper: list[str], lower: list[str], titled: bool) -> bool:

@@ -21,6 +21,10 @@ def is_remark(heading: str) -> bool:
     return re.fullmatch(r"(note|source|comment|remark|description)s?", heading, re.I) is not None
 
 
+def is_year(text: str) -> bool:
+    return re.fullmatch(r"(19|20)\d\d", text) is not None
+
+
 def is_note(text: str) -> bool:
     return _NOTE.match(text) is not None
 
@@ -68,8 +72,8 @@ class Body:
     def heads_with_figure(self, column: int) -> bool:
         """Is the heading a number other than a year, so that the table has no headings at all?"""
         code = self.grid.codes[self.header, column]
-        is_year = re.fullmatch(r"(19|20)\d\d", self.headings[column])
-        return bool(code and not self.grid.is_word[code] and not is_year)
+        dated = is_year(self.headings[column])
+        return bool(code and not self.grid.is_word[code] and not dated)
 
     def without_header(self, headings: dict[int, str]) -> "Body":
         """The same table with its first line read as data."""

@@ -1,16 +1,16 @@
 """Gives each line that is no product and no industry its account, or leaves it to the user."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sam_dagster.files.layouts.layout import COLUMNS, ROWS
 from sam_dagster.project.drafting.identities import CLOSE, Line, System, primary_inputs
 from sam_dagster.project.drafting.tables import Published
 from sam_dagster.project.drafting.wording import account_by_wording
 from sam_dagster.recipe.picking import DROP, TODO
 
-ROW, COLUMN = 0, 1
 OUTPUT, DEDUCTED = "output", "imports"
 """Labels that rules read by name, and that are no accounts."""
 CHOICES = {
@@ -43,7 +43,7 @@ def assignments(system: System, tables: Sequence[Published]) -> list[Assignment]
         account = f"margins_{number}" if len(margins) > 1 else "margins"
         found.append(_column(system, line, "margin", account, "it adds to zero"))
     rest = [line for line in system.supplies if line not in margins]
-    found += _grouped([_worded(system, COLUMN, line, "supply") for line in rest])
+    found += _grouped([_worded(system, COLUMNS, line, "supply") for line in rest])
     found += [_demand(system, line) for line in system.demands]
     inputs, idle, closes = primary_inputs(system, tables)
     used = {table: None for table, _ in (*system.supplies, *system.demands, *inputs)}
@@ -52,25 +52,25 @@ def assignments(system: System, tables: Sequence[Published]) -> list[Assignment]
         for line in _other_rows(system, [*used, system.use, *filter(None, [system.make])])
         if line not in idle
     ]
-    added = [_worded(system, ROW, line, "value added") for line in inputs if line not in bought]
+    added = [_worded(system, ROWS, line, "value added") for line in inputs if line not in bought]
     if not closes:
         added = [
             _with(own, TODO, f"{CHOICES[own.part]} (the columns do not close)") for own in added
         ]
     found += [*(_purchase(system, line) for line in bought), *_grouped(added)]
     return found + [
-        _with(_worded(system, ROW, line, "value added"), DROP, "the columns close without it")
+        _with(_worded(system, ROWS, line, "value added"), DROP, "the columns close without it")
         for line in idle
     ]
 
 
 def _with(own: Assignment, account: str, why: str) -> Assignment:
-    return Assignment(own.table, own.side, own.label, own.part, account, why, own.total)
+    return replace(own, account=account, why=why)
 
 
 def _column(system: System, line: Line, part: str, account: str, why: str) -> Assignment:
     return Assignment(
-        line[0], COLUMN, line[1], part, account, why, float(system.column(line).sum())
+        line[0], COLUMNS, line[1], part, account, why, float(system.column(line).sum())
     )
 
 
@@ -99,7 +99,7 @@ def _worded(system: System, side: int, line: Line, part: str) -> Assignment:
 
 
 def _demand(system: System, line: Line) -> Assignment:
-    own, figures = _worded(system, COLUMN, line, "demand"), system.column(line)
+    own, figures = _worded(system, COLUMNS, line, "demand"), system.column(line)
     if (figures <= 0).all() and own.account != "stocks" and (figures < 0).sum() > 1:
         return _with(own, DEDUCTED, "it is deducted from every product")
     if own.account == TODO and (figures < 0).sum() > max(1, 0.15 * (figures != 0).sum()):
@@ -119,7 +119,7 @@ def _other_rows(system: System, tables: Sequence[Published]) -> list[Line]:
 
 
 def _purchase(system: System, line: Line) -> Assignment:
-    own = _worded(system, ROW, line, "purchases")
+    own = _worded(system, ROWS, line, "purchases")
     is_supplied = any(table is line[0] for table, _ in system.supplies)
     if is_supplied or (
         own.account == TODO and not system.is_symmetric and not system.row(line).any()
@@ -134,7 +134,7 @@ def _grouped(lines: list[Assignment]) -> list[Assignment]:
     for own in lines:
         for parent in reversed(_parents(own.table, own.side, own.label)):
             leaves = own.table.table.leaves(own.table.key(own.side), parent)
-            frame = own.table.frame if own.side == ROW else own.table.frame.T
+            frame = own.table.frame if own.side == ROWS else own.table.frame.T
             filled = [leaf for leaf in leaves if frame.loc[leaf].any()]
             members = [line for line in found if line.table is own.table and line.label in filled]
             named = {_by_wording(own.table, own.side, parent, own.part) or TODO} - {TODO}

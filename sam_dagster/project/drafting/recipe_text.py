@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from sam_dagster.files.layouts.layout import COLUMNS, ROWS
 from sam_dagster.files.layouts.stating import yaml_lines, yaml_text
 from sam_dagster.model.errors import amount
-from sam_dagster.project.drafting.assignment import COLUMN, DEDUCTED, OUTPUT, ROW, Assignment
+from sam_dagster.project.drafting.assignment import DEDUCTED, OUTPUT, Assignment
 from sam_dagster.project.drafting.identities import System
 from sam_dagster.project.drafting.tables import Published
 from sam_dagster.recipe.picking import DROP, TODO
@@ -91,7 +92,7 @@ class Draft:
             line.account: (
                 "margin",
                 "Commodities",
-                line.table.table.known(line.table.key(COLUMN), line.label).name or line.label,
+                line.table.table.known(line.table.key(COLUMNS), line.label).name or line.label,
             )
             for line in self.lines
             if line.part == "margin"
@@ -138,8 +139,8 @@ class Draft:
         system = self.system
         table = system.make or system.use
         for side, labels, prefix, kind, macro in (
-            (COLUMN, system.industries, "a_", "activity", "Activities"),
-            (ROW, system.products, "c_", "commodity", "Commodities"),
+            (COLUMNS, system.industries, "a_", "activity", "Activities"),
+            (ROWS, system.products, "c_", "commodity", "Commodities"),
         ):
             every = list(table.frame.axes[side])
             run = every[every.index(labels[0]) : every.index(labels[-1]) + 1]
