@@ -11,6 +11,7 @@ from sam_dagster.api.inputs import LinesLike, PathLike, with_lines
 from sam_dagster.files.formats.grid import ReadOptions
 from sam_dagster.files.formats.text import read_bytes
 from sam_dagster.files.layouts.figures import Figures, figures_of_sam, read_figures
+from sam_dagster.files.layouts.found import Reading
 from sam_dagster.files.layouts.matrices import find_matrix
 from sam_dagster.files.writing.atomic import refuse_overwriting, replace_file
 from sam_dagster.files.writing.matrices import table_bytes
@@ -93,11 +94,22 @@ def _figures(content: bytes, name: str, options: ReadOptions) -> Figures:
             reading = find_matrix(content, name, options, numbered=False)
             apart = any("outside the matrix" in own.values() for own in reading.aside)
             in_order = any("rows' order" in note or "no SAM" in note for note in reading.notes)
-            if not (apart or in_order):
+            # A line whose figures are mostly not the accounts' totals is an item, such as imports.
+            items = len(reading.wrong_totals) > max(2, len(reading.matrix.rows) / 2)
+            if not (apart or in_order or items or _has_figures_beside(reading)):
                 return figures_of_sam(reading, name)
     if options.payer:
         raise InputError(f"{name}: --payer is for a SAM, and none was found.")
     return read_figures(content, name, replace(options, values=list(filter(None, [options.value]))))
+
+
+def _has_figures_beside(reading: Reading) -> bool:
+    """Final demand may stand beside a square panel, with the rows' labels again."""
+    if len(reading.panels) != 1:
+        return False
+    grid, (rows, columns) = reading.panels[0].grid, reading.panels[0].layout.edges
+    beside = grid.codes[rows.lines[reading.lines[0]], columns.lines[-1] + 1 :]
+    return bool(((beside != 0) & ~grid.is_word[beside]).sum() > len(beside))
 
 
 def _sources(folder: Path, wanted: str | None) -> tuple[list[Shown], list[Path]]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sam_dagster.model.accounts import QUANTITIES, Accounts
 from sam_dagster.model.arrays import Floats, Ints, Labels, ratio, sums
@@ -62,8 +63,12 @@ def aggregation_doubts(
 
 
 def _require_same_flows(fine: Matrix, group: Ints, coarse: Matrix, within: bool) -> None:
-    """The cells of the fine SAM add up to those of the coarse one; perhaps but for its diagonal."""
-    added = Matrix.of_cells(coarse.rows, coarse.rows, group[fine.i], group[fine.j], fine.values)
+    """The coarse SAM is G·T·Gᵀ, with G the groups' members; perhaps but for its diagonal."""
+    size = len(group)
+    member = sparse.csr_array((np.ones(size), (group, np.arange(size))), (len(coarse.rows), size))
+    flows = sparse.csr_array((fine.values, (fine.i, fine.j)), (size, size))
+    cells = (member @ flows @ member.T).tocoo()
+    added = Matrix.of_cells(coarse.rows, coarse.rows, cells.row, cells.col, cells.data)
     if not within:
         added, coarse = (sam.where(sam.i != sam.j) for sam in (added, coarse))
     require_cells(added, coarse, sums(group, fine.sizes, len(coarse.rows)))

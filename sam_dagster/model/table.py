@@ -37,6 +37,10 @@ class Label:
     repeats: str = ""
     """The text that stands for it in the file, where another line has the same."""
 
+    @property
+    def unproven(self) -> bool:
+        return self.total == "called" and not self.parts
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -77,11 +81,17 @@ class Table:
         totals = {label for label, known in self.about[k].items() if known.total}
         return np.fromiter((label in totals for label in self.labels[k]), bool, len(self.labels[k]))
 
-    def in_totals(self) -> Flags:
-        """For each record: does it stand in a line of totals?"""
+    def in_totals(self, proven: bool = False) -> Flags:
+        """For each record: does it stand in a line of totals?
+
+        A line such as "Total exports" is not `proven` where no other lines add up to it.
+        """
         found = np.zeros(len(self.values), bool)
-        for k in range(len(self.keys)):
-            found |= self.totals(k)[self.codes[:, k]]
+        for k, labels in enumerate(self.labels):
+            totals = self.totals(k)
+            for at in np.flatnonzero(totals) if proven else ():
+                totals[at] = not self.known(k, labels[at]).unproven
+            found |= totals[self.codes[:, k]]
         return found
 
     def leaves(self, k: int, label: str) -> list[str]:

@@ -104,12 +104,14 @@ def _parts(table: Table, ids: Ints) -> Ints:
     return table.ids[chosen]
 
 
-def _matter(table: Table, read: Ints) -> Flags:
+def _matter(table: Table, read: Ints, unproven_too: bool = True) -> Flags:
     """The records whose value would be lost."""
     # What is left of a cancelling sum in floating point is no figure.
     noise = 1e-12 * np.abs(np.nan_to_num(table.values)).max(initial=0.0)
     return np.asarray(
-        ~np.isin(table.ids, read) & ~(np.abs(table.values) <= noise) & ~table.in_totals()
+        ~np.isin(table.ids, read)
+        & ~(np.abs(table.values) <= noise)
+        & ~table.in_totals(unproven_too)
     )
 
 
@@ -126,7 +128,7 @@ def refuse_unmapped(
                     with located(rule.rule.place):
                         _used(rule, role, name, data, accounts)
                     table = data.table(name, accounts)
-                    if (lost := _matter(table, used)).any():
+                    if (lost := _matter(table, used, unproven_too=False)).any():
                         used = np.append(used, table.ids)
                         raise _unmapped(
                             table.where(lost), rule, _scope(rule, role, accounts), table

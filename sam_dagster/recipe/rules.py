@@ -109,7 +109,7 @@ class _Application:
     def _given(self, role: str, otherwise: Floats | float) -> Floats:
         """An adjustment from a table leaves alone the cells for which it has no figure."""
         values = self.value(role, "rate")
-        return np.where(self.read[-1][1].blank(anywhere=True), otherwise, values)
+        return np.where(self.read[-1][1].blank(anywhere=True) & (values == 0), otherwise, values)
 
     def _reads_a_table(self) -> bool:
         return any(term.records is not None for term in self.read[-1][1].terms.values())

@@ -119,7 +119,11 @@ def reasons(figures: Figures, side: int) -> dict[int, str]:
             if len(parts) <= 4
             else f"{len(parts)} lines, {parts[0]} to {parts[-1]}"
         )
-        said[line] = f"the total of {span}" if parts else "a total whose parts are not all here"
+        said[line] = (
+            f"the total of {span}"
+            if parts
+            else ("called a total, though its parts are not all here; --totals none keeps it")
+        )
         said |= dict.fromkeys(total.breakdown, f"breaks down {labels[line]} again")
     return said
 

@@ -299,3 +299,27 @@ def test_long_form_fits_a_sheet_however_many_accounts(samd, tmp_path):
     write(tmp_path / "l.csv", "row,column,value\n" + lines)
     assert samd("convert", tmp_path / "l.csv", tmp_path / "o.xlsx", "--long").status == 0
     assert len(pd.read_excel(tmp_path / "o.xlsx", engine="calamine")) == 17000
+
+
+def write_gdx(path, records):
+    gamspy_base = pytest.importorskip("gamspy_base")
+    from gams import transfer
+
+    container = transfer.Container(system_directory=gamspy_base.directory)
+    transfer.Parameter(container, "SAM", ["*"] * (len(records[0]) - 1), records=records)
+    container.write(str(path))
+
+
+def test_gdx_of_four_dimensions_has_labels_of_two_levels(tmp_path):
+    cells = [(row, column, value) for (row, column), value in SAM.stack().items() if value]
+    write_gdx(path := tmp_path / "t.gdx", [("J", i, "J", j, value) for i, j, value in cells])
+    read = sd.read_sam(path)
+    assert all(read.loc[f"J.{i}", f"J.{j}"] == value for i, j, value in cells)
+
+
+def test_gdx_of_three_dimensions_asks_for_one_slice(samd, tmp_path):
+    cells = [(row, column, value) for (row, column), value in SAM.stack().items() if value]
+    sliced = [(side, i, j, k * v) for k, side in ((1, "north"), (2, "south")) for i, j, v in cells]
+    write_gdx(path := tmp_path / "t.gdx", sliced)
+    assert '--sheet "SAM(north)"' in samd("check", path).err
+    assert sd.read_sam(path, sheet="SAM(south)").to_numpy().sum() == 2 * SAM.to_numpy().sum()

@@ -70,7 +70,7 @@ def test_a_build_killed_at_twenty_seeded_moments(project, tmp_path, half):
         if sys.platform == "win32":
             atomic.recover_folder(project / "output")
         assert contents(project / "output") in (before, outputs[exports]), seed
-        sd.build(project)
+        (sd.build if seed % 5 == 0 else make)(project)  # Dagster only adds time to the recovery.
         assert contents(project / "output") == outputs[exports], seed
 
 

@@ -432,3 +432,22 @@ def test_every_command_takes_a_projects_accounts(built, tmp_path, samd):
         samd("aggregate", output / "sam.xlsx", "-o", tmp_path / "m.csv", "--json").json["accounts"]
         == 7
     )
+
+
+def test_a_so_called_total_with_no_parts_is_named_when_nothing_reads_it(small, samd):
+    final = SMALL["final.csv"].replace("exports", "Total exports")
+    folder = small(
+        {"final.csv": final}, ("    - {cells: [commodity, world], take: final.exports}\n", "")
+    )
+    assert "'Total exports' (70)" in samd("show", folder, "final").out
+
+
+def test_a_blank_in_an_adjustment_leaves_its_constant(small):
+    rule = "    - {cells: [commodity, saving], set: 5 + extra, reason: test}\n  closure:"
+    folder = small(
+        {"extra.csv": "product,extra\nc_figs,3\nc_nets,\n"},
+        ("imports.csv}", "imports.csv, extra: extra.csv}"),
+        ("  closure:", rule),
+    )
+    cells = make(folder, "proto_sam").matrix("proto_sam").frame()
+    assert cells.loc[["c_figs", "c_nets"], "saving"].tolist() == [8, 5]

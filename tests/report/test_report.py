@@ -1,3 +1,4 @@
+import pandas as pd
 from helpers import edit, example, make, matrix, write
 from servers import browser_page, needs_chromium
 
@@ -64,3 +65,20 @@ def test_a_report_from_python_shows_what_balancing_moved(tmp_path, project):
         moved = 100 * (sam - prior).abs().sum().sum() / sam.abs().sum().sum()
         assert page.locator(".card b").last.inner_text() == f"{moved:.2g}%"
         assert page.locator("#bars-multipliers .bars .point").count() == 2 and page.problems == []
+
+
+def test_the_largest_budget_shares_are_those_of_the_budget(tmp_path):
+    goods = [f"c{k}" for k in range(41)]
+    kinds = {"works": "activity", **dict.fromkeys(goods, "commodity"), "wages": "labour"}
+    kinds |= {"levy": "tax", "homes": "household", "saving": "savings_investment"}
+    sam = pd.DataFrame(0.0, list(kinds), list(kinds))
+    sam.loc[goods, "homes"], sam.loc[goods, "saving"] = 1, 99
+    sam.loc["c40", ["homes", "saving"]] = 60, 0
+    sam.loc["works", goods] = sam.loc[goods].sum(axis=1)
+    sam.loc[["wages", "levy"], "works"] = sam.loc["homes", ["wages", "levy"]] = [3560, 500]
+    sam.loc["saving", "homes"] = 3960
+    accounts = pd.DataFrame({"account": list(kinds), "kind": list(kinds.values())})
+    sd.write_report(sam, tmp_path / "r.html", accounts=accounts)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "c40" in page.partition("budget shares")[2].partition("</table>")[0]
+    assert "factor cost" in page.lower()

@@ -84,3 +84,38 @@ def test_it_imports_neither_dagster_nor_great_expectations(tmp_path):
     subprocess.run(
         [sys.executable, "-c", script, EXAMPLES / "template", tmp_path / "p.html"], check=True
     )
+
+
+def square(heads, first_line="", before="", after=""):
+    """Nine industries, with more text before and after each row's figures."""
+    lines = [
+        f"s{i},{before.format(code=10 * i + 1)}"
+        + ",".join(str(37 + (i * 131 + j * j * 57) % 400) for j in range(9))
+        + after.format(figure=900 + 77 * i, label=f"s{i}")
+        for i in range(9)
+    ]
+    return "\n".join([heads, *filter(None, [first_line]), *lines, ""])
+
+
+HEADS = "item," + ",".join(f"s{k}" for k in range(9))
+
+
+def test_column_numbers_from_a_later_page_are_no_figures(tmp_path):
+    numbers = "A," + ",".join(map(str, range(41, 50)))
+    cells = sd.show(write(tmp_path / "t.csv", square(HEADS, numbers)), labels="A").cells
+    assert set(cells["row"]) == set(cells["column"]) == {f"s{k}" for k in range(9)}
+
+
+def test_a_few_running_numbers_draw_a_note(tmp_path):
+    path = write(tmp_path / "t.csv", "item,x,y,z\nno,41,42,43\na,5,70,2\nb,9,3,80\n")
+    assert any("skip: 2" in note for note in sd.show(path).notes)
+
+
+def test_numeric_codes_that_head_the_columns_are_labels(tmp_path):
+    heads = "name,code," + ",".join(str(10 * k + 1) for k in range(9))
+    assert len(sd.show(write(tmp_path / "t.csv", square(heads, before="{code},"))).cells) == 81
+
+
+def test_a_square_table_with_more_figures_beside_it_is_no_sam(tmp_path):
+    path = write(tmp_path / "t.csv", square(HEADS + ",Total imports", after=",{figure}"))
+    assert sd.show(path).layout.get("layout") != "sam"

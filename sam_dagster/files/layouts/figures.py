@@ -13,6 +13,7 @@ from sam_dagster.files.layouts.found import Reading
 from sam_dagster.files.layouts.json_stat import is_json, read_json_stat
 from sam_dagster.files.layouts.labels import corner_text
 from sam_dagster.files.layouts.layout import COLUMNS, ROWS, SIDES, Layout, line_name
+from sam_dagster.files.layouts.panels import runs_on
 from sam_dagster.files.layouts.proposal import NoTableError, complete_layout
 from sam_dagster.files.layouts.reader import LaidOut
 from sam_dagster.files.layouts.records import is_year
@@ -157,7 +158,7 @@ def figures_of(sheet: LaidOut) -> Figures:
     unread = np.flatnonzero(np.isnan(table.values) & ~grid.readings.is_withheld[sheet.cells[i, j]])
     figures = Figures(
         table,
-        [*grid.notes, *_doubts(sheet)],
+        [*grid.notes, *_doubts(sheet), *_may_be_codes(sheet)],
         [*sheet.wrong_totals(ROWS), *sheet.wrong_totals(COLUMNS)],
         sheet,
         (i, j),
@@ -191,6 +192,21 @@ def _doubts(sheet: LaidOut) -> list[str]:
     if corner and not (years or shared or grid.is_word[heads].any() or len(columns.margin) > 1):
         return [f"The line '{corner}' has only numbers, and was taken for the headings."]
     return []
+
+
+def _may_be_codes(sheet: LaidOut) -> list[str]:
+    """A first line that counts up by one, or is headed as codes, may be no figures at all."""
+    notes = []
+    for side, cells in enumerate((sheet.cells, sheet.cells.T)):
+        label = sheet.sides[side].labels[0]
+        counts = runs_on(sheet.grid, cells[0], 3) and not runs_on(sheet.grid, cells[-1], 3)
+        if len(cells) > 2 and (counts or label.casefold() in ("code", "no", "no.", "#")):
+            place = line_name(side, sheet.layout.edges[side].lines[0])
+            notes.append(
+                f"The {SIDES[side]} '{label}' was read as figures, but looks like codes. If it "
+                f"is, say 'skip: {place}'."
+            )
+    return notes
 
 
 def _wide_key(sheet: LaidOut, side: int, name: str, has_figures: Flags) -> _Key:

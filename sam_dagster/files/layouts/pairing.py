@@ -23,7 +23,7 @@ from sam_dagster.files.layouts.totals import (
     may_be_code,
     rounding_unit,
 )
-from sam_dagster.model.arrays import Flags, Floats, Index, Ints, any_in_rows
+from sam_dagster.model.arrays import Flags, Floats, Index, Ints, any_in_rows, sums
 from sam_dagster.model.errors import InputError, amount, listing, suggestion
 from sam_dagster.model.matrix import Matrix
 
@@ -158,16 +158,18 @@ def _with_sections(table: LaidOut) -> list[str]:
 
 def sam_of(square: Square, rows: Ints, columns: Ints, stated_totals: bool) -> Reading:
     """`rows` and `columns` are the pairs. With `stated_totals`, no other pair is a total."""
-    grid, values, filled = square.first.grid, square.values(), square.filled()
+    grid, values = square.first.grid, square.values()
     check_accounts(grid.name, len(rows))
     if stated_totals:
         lines = square.first.layout.edges
         kept = ~np.isin(lines[ROWS].lines[rows], list(lines[ROWS].totals or ()))
         kept &= ~np.isin(square.on_sheet(COLUMNS)[columns], list(lines[COLUMNS].totals or ()))
         rows, columns = rows[kept], columns[kept]
-    labels, block = [square.labels[ROWS][k] for k in rows], values[np.ix_(rows, columns)]
-    unreadable = np.argwhere(np.isnan(block) & filled[np.ix_(rows, columns)])
-    matrix = Matrix.of_dense(labels, labels, np.nan_to_num(block, copy=False))
+    labels = [square.labels[ROWS][k] for k in rows]
+    at = np.nonzero(square.filled()[np.ix_(rows, columns)])
+    figures = values[rows[at[0]], columns[at[1]]]
+    unreadable = np.column_stack(at)[np.isnan(figures)]
+    matrix = Matrix.of_cells(labels, labels, at[0], at[1], np.nan_to_num(figures))
     notes, kept = [*grid.notes], np.ones(len(rows), bool)
     if not stated_totals:
         kept = _accounts_among(square, matrix, rows, notes)
@@ -188,11 +190,11 @@ def sam_of(square: Square, rows: Ints, columns: Ints, stated_totals: bool) -> Re
         notes,
         panels=square.panels,
         lines=(rows, columns),
-        zeros=lambda: np.nonzero(values[np.ix_(rows, columns)] == 0),
+        zeros=lambda: np.nonzero((values == 0)[np.ix_(rows, columns)]),
     )
     margins = [
-        _Margin(square, reading, ROWS, values[:, columns], rows, paired[ROWS]),
-        _Margin(square, reading, COLUMNS, values[rows].T, columns, paired[COLUMNS]),
+        _Margin(square, reading, ROWS, values, rows, paired[ROWS]),
+        _Margin(square, reading, COLUMNS, values.T, columns, paired[COLUMNS]),
     ]
     for margin in margins:
         margin.examine()
@@ -260,7 +262,7 @@ class _Margin:
     reading: Reading
     side: int
     values: Floats
-    """For every line of the side, its figures in the accounts' cells."""
+    """The whole table, turned so that this side's lines are its rows."""
     lines: Ints
     paired: Ints
     """The lines that have a counterpart, though they are no accounts."""
@@ -276,7 +278,7 @@ class _Margin:
         apart = after_total = False
         since = 0
         for line in np.setdiff1d(np.arange(len(self.values)), self.lines).tolist():
-            label, values = self.labels[line], np.nan_to_num(self.values[line])
+            label, values = self.labels[line], np.nan_to_num(self._printed(line))
             apart |= line > last and on_sheet[line] > on_sheet[line - 1] + 1
             role = "a total"
             if not values.any():
@@ -299,13 +301,20 @@ class _Margin:
     def _across(self) -> Ints:
         return self.reading.lines[1 - self.side]
 
+    def _printed(self, line: int) -> Floats:
+        return np.asarray(self.values[line, self._across])
+
     def _sum(self, chosen: Flags) -> tuple[Floats, Floats]:
-        block = np.nan_to_num(self.values[self.lines[chosen]])
-        return block.sum(axis=0), (block != 0).sum(axis=0) * 1.0
+        """What these accounts' lines add up to, and from how many terms."""
+        matrix = self.reading.matrix
+        own, across = (matrix.j, matrix.i) if self.side else (matrix.i, matrix.j)
+        return sums(across, matrix.values * chosen[own], len(chosen)), sums(
+            across, 1.0 * chosen[own], len(chosen)
+        )
 
     def _is_total(self, line: int, since: int) -> bool:
         """If it is, its figures are checked against the cells."""
-        matrix, label, printed = self.reading.matrix, self.labels[line], self.values[line]
+        matrix, label, printed = self.reading.matrix, self.labels[line], self._printed(line)
         values, unit = np.nan_to_num(printed), rounding_unit(matrix.values)
         own = matrix.j if self.side else matrix.i
         opposite = matrix.outlays if self.side else matrix.receipts
@@ -352,7 +361,7 @@ class _Margin:
     def note_suspects(self) -> None:
         totals = self.reading.matrix.receipts
         for line in list(self.suspect)[:_MOST_NOTES]:
-            if self.labels[line] or not np.allclose(np.nan_to_num(self.values[line]), totals):
+            if self.labels[line] or not np.allclose(np.nan_to_num(self._printed(line)), totals):
                 self._note_left_out(line)
 
     def fault(self, line: int, unpaired_opposite: list[str]) -> str:

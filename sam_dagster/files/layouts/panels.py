@@ -39,6 +39,14 @@ def counts_up(grid: Grid, cells: Ints) -> bool:
     return values is not None and len(values) > 1 and values[0] <= 1 and all(np.diff(values) == 1)
 
 
+def runs_on(grid: Grid, cells: Ints, fewest: int = _SURE_RUN) -> bool:
+    """Are these running numbers from any start, as on a later page? Years are not."""
+    values = whole_numbers(grid, cells)
+    if values is None or len(values) < fewest or _are_years(values):
+        return False
+    return all(np.diff(values) == 1)
+
+
 def numbers_the_columns(grid: Grid, cells: Ints) -> bool:
     """Printed as (1) (2) (3), running numbers look like negative figures."""
     values = grid.readings.by_mark["."][cells[cells != 0]]
@@ -102,6 +110,13 @@ def _columns(
     stubs = _stubs(grid, cells, [int(k) for k in used if others and k < others[-1]], texts)
     if not others:  # Figures that cannot be read are reported as such.
         stubs, others = [int(k) for k in used[:-1]], [int(k) for k in used[1:][-1:]]
+    figured = [k for k in others if k not in stubs]
+    if (
+        header is not None
+        and len(figured) > 3
+        and _head_the_columns(grid, cells[:, figured[0]], header)
+    ):
+        stubs = sorted([*stubs, figured[0]])
     # Running numbers may stand again at the right edge of a wide page.
     if (
         len(others) > 2
@@ -110,6 +125,13 @@ def _columns(
     ):
         others.pop()
     return stubs or sorted(texts), np.array([k for k in others if k not in stubs], int)
+
+
+def _head_the_columns(grid: Grid, cells: Ints, header: int) -> bool:
+    """Do most of a column's numbers stand again, in the same order, as the headings?"""
+    own = [grid.label(code) for code in cells if code]
+    heads = [text for code in grid.codes[header] if (text := grid.label(code)) in own]
+    return len(heads) > max(3, len(own) / 2) and heads == [text for text in own if text in heads]
 
 
 def _has_short_words(grid: Grid, cells: Ints) -> bool:
@@ -273,7 +295,7 @@ class _Rows:
     def _ends_a_heading(self, k: int, above: int, values: Floats) -> bool:
         if not self.labelled[k]:
             return (_rise(values) or _are_years(values) or self._recur(k)) and not self._is_sum(k)
-        if len(values) >= _SURE_RUN and counts_up(self.grid, self.cells[k]):
+        if runs_on(self.grid, self.cells[k]):
             return True
         heads = self.cells[above][self.cells[above] != 0]
         if self.labelled[above] and len(np.unique(heads)) >= self.filled[k]:

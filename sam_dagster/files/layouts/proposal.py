@@ -21,7 +21,13 @@ from sam_dagster.files.layouts.layout import (
     parse_span,
     stated_lines,
 )
-from sam_dagster.files.layouts.panels import Panel, counts_up, find_panels, numbers_the_columns
+from sam_dagster.files.layouts.panels import (
+    Panel,
+    counts_up,
+    find_panels,
+    numbers_the_columns,
+    runs_on,
+)
 from sam_dagster.files.layouts.records import is_remark, is_text, is_year
 from sam_dagster.files.layouts.totals import is_total
 from sam_dagster.model.accounts import heading_key
@@ -403,7 +409,11 @@ def _propose_headings(grid: Grid, panel: Panel, columns: Ints) -> list[int]:
     rows = [row for row in rows if not numbers_the_columns(grid, grid.codes[row, columns])] or rows
     # A row that says the same of every column gives the unit.
     rows = [row for row in rows if len(columns) == 1 or len(set(texts[row])) > 1] or rows[-1:]
-    numbered = [row for row in rows if counts_up(grid, grid.codes[row, columns])]
+    numbered = [
+        row
+        for row in rows
+        if counts_up(grid, grid.codes[row, columns]) or runs_on(grid, grid.codes[row, columns])
+    ]
     rows_are_numbered = any(counts_up(grid, grid.codes[panel.rows, k]) for k in panel.stubs[:1])
     rows = [row for row in rows if row not in numbered] or rows
     for row in [*rows, *numbered * rows_are_numbered] if len(panel.headings) > 1 else ():

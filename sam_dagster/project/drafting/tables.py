@@ -64,6 +64,9 @@ def published_tables(grids: Mapping[Grid, Path]) -> tuple[list[Published], list[
                 faults.append(f"Passed over {str(fault).splitlines()[0]}")
                 continue
             figures = replace(table, values=np.nan_to_num(table.values)).detail().matrix().frame()
+            last = table.codes[:, 0].max(initial=0)
+            footer = set(table.labels[0][last + 1 :]) - set(table.labels[-1])
+            figures = figures[~figures.index.isin(footer)]
             where = f"sheet '{grid.sheet}', " * bool(grid.sheet) + str(options.range)
             tables.append(Published(path, f"{path.name}, {where}", stated(sheet), table, figures))
     return tables, faults
