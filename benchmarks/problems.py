@@ -117,3 +117,10 @@ def write_survey(folder, count):
         encoding="utf-8",
     )
     return (folder / "survey.csv").stat().st_size
+
+
+def block(sam, accounts, rows, columns):
+    """Ones in the cells that two selectors pick."""
+    from sam_dagster.api.inputs import accounts_for
+
+    return accounts_for(sam.index, accounts).in_blocks([(rows, columns)]) * 1.0

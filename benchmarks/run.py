@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import problems
+from next_year import Pair
 
 import sam_dagster as sd
 
@@ -241,40 +242,13 @@ def diagnosis():
         )
 
 
-def time_draws(work, first, accounts):
-    from sam_dagster.api.analyses import intervals_for
-    from sam_dagster.estimation.estimate import estimate
-    from sam_dagster.estimation.redrawing import Redrawing
-    from sam_dagster.recipe.schema import UncertaintyAnalysis
-
-    redrawing = Redrawing(first, 0)
-    other = (
-        20 * timed(lambda: [estimate(redrawing.drawn(draw), "ipopt") for draw in range(50)], 1)[0]
-    )
-    for workers in (1, None):
-        ours, found = timed(
-            lambda workers=workers: intervals_for(
-                first, accounts, UncertaintyAnalysis(), None, workers
-            ),
-            1,
-        )
-        name = "one core" if workers else "all cores"
-        report(
-            f"1,000 Zimbabwe draws, {work}, {name}",
-            ours,
-            other,
-            "1,000 cold Ipopt solves, from 50",
-            10,
-            f"{found.failed} failed",
-        )
-
-
 @benchmark
-def draws():
-    from sam_dagster.api.inputs import accounts_for
+def intervals():
+    from sam_dagster.api.analyses import intervals_for
     from sam_dagster.project.graph import Project
     from sam_dagster.project.steps.balancing import stages
     from sam_dagster.project.steps.step import Inputs
+    from sam_dagster.recipe.schema import UncertaintyAnalysis
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = shutil.copytree(problems.ZIMBABWE, Path(scratch, "zimbabwe"))
@@ -286,13 +260,46 @@ def draws():
                 project.store, {name: project.store.record(name).objects for name in stage.reads}
             )
         )
-    time_draws("the recipe's constraints", first, stage.accounts)
-    prior, accounts, controls = problems.split_zimbabwe(1)
-    spec = {"reliability": {"cells": ["all", "all"], "standard_error": "10%"}}
-    plain = sd.balance(
-        prior, method="coefficients", controls=controls, spec=spec, accounts=accounts
+    ours, other = (
+        timed(lambda own=own: intervals_for(first, stage.accounts, own, None, None), repeats)[0]
+        for own, repeats in ((UncertaintyAnalysis(linear=True), 5), (UncertaintyAnalysis(), 1))
     )
-    time_draws("macro controls alone", plain._estimate, accounts_for(prior.index, accounts))
+    report("Linear intervals for Zimbabwe's recipe", ours, other, "1,000 draws, all cores", 30)
+
+
+@benchmark
+def bayes():
+    pair = Pair.read(problems.PUBLIC / "year_pairs" / "usa_detail_2012_2017")
+    ours = timed(pair.update)[0]
+    # `flows` cannot turn a sign, so it gets the totals of value added alone.
+    added = pair.known[pair.known["name"].str.startswith("value added")]
+    other = timed(lambda: sd.estimate_year(pair.old, added, accounts=pair.accounts, method="flows"))
+    report("`bayes`, the US detail pair", ours, other[0], "`flows`", 1 / 5)
+
+
+@benchmark
+def balance_command():
+    prior, accounts, controls = problems.split_zimbabwe(10)
+    with tempfile.TemporaryDirectory() as scratch:
+        sd.write_sam(prior, Path(scratch, "prior.csv"))
+        for name, table in (("accounts", accounts), ("controls", controls)):
+            table.to_csv(Path(scratch, f"{name}.csv"), index=False)
+        command = "balance prior.csv --accounts accounts.csv --controls controls.csv -o out.csv"
+        command = [
+            sys.executable,
+            "-m",
+            "sam_dagster",
+            *command.split(),
+            "--method",
+            "coefficients",
+        ]
+        ours, other = (
+            timed(
+                lambda own=own: subprocess.check_output([*command, "--solver", own], cwd=scratch)
+            )[0]
+            for own in ("newton", "ipopt")
+        )
+    report(f"`samd balance`, {len(prior)} accounts, files included", ours, other, "Ipopt", 5)
 
 
 @benchmark

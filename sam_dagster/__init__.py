@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sam_dagster.analysis.audit import Audit, Difference
+    from sam_dagster.analysis.measures import Uncertainty
     from sam_dagster.analysis.multipliers import Multipliers
-    from sam_dagster.analysis.uncertainty import Uncertainty
     from sam_dagster.api.analyses import multipliers, structure, uncertainty, write_report
-    from sam_dagster.api.balancing import balance, pyomo_model, update
+    from sam_dagster.api.balancing import balance, estimate_year, pyomo_model, update
     from sam_dagster.api.matrices import aggregate, check, diff, fold, read_sam, split, write_sam
     from sam_dagster.api.projects import Build, build, definitions, explain, status
     from sam_dagster.api.showing import show
@@ -40,6 +40,7 @@ __all__ = [
     "check",
     "definitions",
     "diff",
+    "estimate_year",
     "explain",
     "fold",
     "multipliers",
@@ -58,9 +59,9 @@ __all__ = [
 _HOMES = {
     "analysis.audit": ("Audit", "Difference"),
     "analysis.multipliers": ("Multipliers",),
-    "analysis.uncertainty": ("Uncertainty",),
+    "analysis.measures": ("Uncertainty",),
     "api.analyses": ("multipliers", "structure", "uncertainty", "write_report"),
-    "api.balancing": ("balance", "pyomo_model", "update"),
+    "api.balancing": ("balance", "estimate_year", "pyomo_model", "update"),
     "api.matrices": ("aggregate", "check", "diff", "fold", "read_sam", "split", "write_sam"),
     "api.projects": ("Build", "build", "definitions", "explain", "status"),
     "api.showing": ("show",),

@@ -22,7 +22,8 @@ SAMD = [sys.executable, "-m", "sam_dagster"]
 needs_public = pytest.mark.skipif(not PUBLIC.is_dir(), reason="the publishers' files are absent")
 needs_ipopt = pytest.mark.skipif(not find_spec("cyipopt"), reason="Ipopt is not installed")
 SOLVERS = ["newton", pytest.param("ipopt", marks=needs_ipopt)]
-METHODS = ["coefficients", "flows", "errors", "least_squares", "least_absolute"]
+METHODS = ["coefficients", "flows", "errors", "least_squares", "least_absolute", "bayes"]
+NORMAL = ("least_squares", "bayes")
 
 
 @dataclass

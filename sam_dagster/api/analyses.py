@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from sam_dagster.analysis.doubts import doubts
+from sam_dagster.analysis.linear_intervals import linear_intervals
+from sam_dagster.analysis.measures import Uncertainty
 from sam_dagster.analysis.multipliers import Multipliers
 from sam_dagster.analysis.structure import structure_tables
-from sam_dagster.analysis.uncertainty import Uncertainty, draw_intervals
+from sam_dagster.analysis.uncertainty import draw_intervals
 from sam_dagster.api.inputs import (
     AccountsLike,
     PathLike,
@@ -56,8 +58,11 @@ def uncertainty(
     rank: str | None = None,
     rank_multiplier: tuple[str, str] | None = None,
     workers: int | None = None,
+    linear: bool = False,
 ) -> Uncertainty:
     """Intervals for what `balance` gave, from priors drawn by their standard errors.
+
+    With `linear` they come from the estimate's derivatives instead, which is far quicker.
 
     The variance of `rank` (a formula of cells) or of `rank_multiplier` is traced to the prior's
     blocks.
@@ -65,6 +70,7 @@ def uncertainty(
     spec = validate(
         UncertaintyAnalysis,
         {
+            "linear": linear,
             "draws": draws,
             "seed": seed,
             "level": level,
@@ -97,6 +103,10 @@ def intervals_for(
         f"({(*names, 'all')[k // len(names)]}, {names[k % len(names)]})": block == k
         for k in np.unique(block)
     }
+    if spec.linear:
+        if workers:
+            raise InputError("Linear intervals take no draws, so workers would have no effect.")
+        return linear_intervals(first, lambda sam: (sam, accounts), spec, exogenous, blocks)
     return draw_intervals(first, lambda sam: (sam, accounts), spec, exogenous, blocks, workers)
 
 

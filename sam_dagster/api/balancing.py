@@ -1,9 +1,10 @@
 """Balancing and updating one table, with no project."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,15 +20,17 @@ from sam_dagster.api.inputs import (
 )
 from sam_dagster.estimation import updating
 from sam_dagster.estimation.estimate import Estimate, estimate
-from sam_dagster.estimation.problem.from_options import build_problem
-from sam_dagster.estimation.problem.from_tables import controls_as_constraints
-from sam_dagster.estimation.problem.options import Balancing
+from sam_dagster.estimation.problem.cell_errors import Known
+from sam_dagster.estimation.problem.from_options import build_problem, starting_matrix
+from sam_dagster.estimation.problem.growth import interpolated
+from sam_dagster.estimation.problem.options import Growth
 from sam_dagster.estimation.problem.problem import Problem
 from sam_dagster.estimation.result import Result
 from sam_dagster.files.formats.grid import ReadOptions
 from sam_dagster.files.formats.yaml import read_yaml
 from sam_dagster.model.accounts import Accounts
-from sam_dagster.model.errors import InputError
+from sam_dagster.model.arrays import Floats
+from sam_dagster.model.errors import InputError, located
 from sam_dagster.model.evaluation import Data
 from sam_dagster.model.matrix import Matrix, labels_of, numbers_of, texts_of, union
 from sam_dagster.model.schema import validate
@@ -36,6 +39,7 @@ from sam_dagster.recipe.loading import Files, check_format
 from sam_dagster.recipe.schema import FileSpec
 from sam_dagster.recipe.sources import load_sources
 
+TotalsLike: TypeAlias = Mapping[Any, float] | pd.Series
 SpecLike = Mapping[str, Any] | PathLike | None
 
 
@@ -59,25 +63,44 @@ def read_spec(given: SpecLike, **overrides: Any) -> FileSpec:
     return validate(FileSpec, written)
 
 
+@dataclass(frozen=True, eq=False)
+class Extras:
+    """What may come with a table, beside its controls."""
+
+    options: ReadOptions = field(default_factory=ReadOptions)
+    standard_errors: pd.DataFrame | None = None
+    later: Matrix | None = None
+    totals: tuple[updating.Totals | None, updating.Totals | None] = (None, None)
+    place_of_cell: Callable[[str, str], str] | None = None
+
+
+def _must_balance(table: Matrix, spec: FileSpec) -> bool:
+    if spec.balance is not None:
+        return spec.balance
+    balance = bool(set(table.rows) & set(table.columns))
+    if balance:
+        try:
+            table.as_sam()
+        except InputError as error:
+            raise InputError(
+                f"{error} For a table that need not balance, say 'balance: false'."
+            ) from None
+    return balance
+
+
 def request(
     table: Matrix,
     spec: FileSpec,
     controls: pd.DataFrame | PathLike | None,
     accounts: AccountsLike,
-    options: ReadOptions | None = None,
+    extras: Extras,
+    position: float = 0.5,
 ) -> Request:
-    files, options = Files(Path()), options or ReadOptions()
-    balance = spec.balance
-    if balance is None:
-        balance = bool(set(table.rows) & set(table.columns))
-        if balance and table.rows != table.columns:
-            try:
-                table.as_sam()
-            except InputError as error:
-                raise InputError(
-                    f"{error} For a table that need not balance, say 'balance: false'."
-                ) from None
+    files, options, balance = Files(Path()), extras.options, _must_balance(table, spec)
     prior = table.as_sam() if balance else table.over(union(table.rows, table.columns))
+    if extras.later is not None:
+        with located("In the later table"):
+            prior = interpolated(prior, extras.later, position)
     if accounts is None and spec.accounts:
         accounts = files.path(spec.accounts)
     known = accounts_for(prior.rows, accounts)
@@ -90,21 +113,21 @@ def request(
         lines += read_controls(Path(controls), str(controls), options)
     settled = spec.model_copy(update={"method": spec.method or "flows", "balance": balance})
     data = Data(load_sources(spec.sources, files))
-    problem = build_problem(
-        prior, known, settled, data, controls_as_constraints(lines, prior, known)
-    )
-    if not balance and not len(problem.constraints):
+    prior = starting_matrix(prior, known, settled, data)
+    errors = Known(table=_errors_at(prior, extras.standard_errors), between=bool(extras.later))
+    totals = partial(updating.totals_of, table, extras.totals)
+    problem = build_problem(prior, known, settled, data, lines, errors, totals)
+    if not (balance or len(problem.constraints) or extras.later):
         raise InputError(
             "This table's rows and columns are different accounts, so balance means nothing for "
             "it. Give it controls, or move it to new totals with update."
         )
-    return Request(problem, known, settled)
+    return Request(replace(problem, place_of_cell=extras.place_of_cell), known, settled)
 
 
-def _with_errors(asked: Request, errors: pd.DataFrame | None) -> Request:
+def _errors_at(prior: Matrix, errors: pd.DataFrame | None) -> Floats | None:
     if errors is None:
-        return asked
-    prior = asked.problem.prior
+        return None
     given, stated = (
         Matrix.of_frame(part).over(prior.rows).at(prior.i, prior.j)
         for part in (errors, errors.notna())
@@ -113,14 +136,33 @@ def _with_errors(asked: Request, errors: pd.DataFrame | None) -> Request:
         raise InputError(
             f"The standard error of {prior.cell_name(int(np.argmin(given)))} is negative."
         )
-    known = (
-        asked.problem.errors
-        if asked.problem.standard_errors is None
-        else asked.problem.standard_errors
+    return np.where(stated != 0, given, np.nan)
+
+
+def later_year(
+    table: Matrix,
+    spec: FileSpec,
+    controls: pd.DataFrame | PathLike | None,
+    accounts: AccountsLike,
+    extras: Extras,
+    position: float | None,
+) -> Request:
+    """An update from whatever is known. The method is `bayes` unless given."""
+    if position is not None and (extras.later is None or not 0 < position < 1):
+        raise InputError("A position lies between 0 and 1, and goes with a later table.")
+    settled: dict[str, Any] = {"growth": spec.growth or Growth(), "method": spec.method or "bayes"}
+    if spec.balance is None:
+        # Totals for both sides say for themselves whether the table balances.
+        settled["balance"] = table.rows == table.columns and not all(extras.totals)
+    asked = request(
+        table, spec.model_copy(update=settled), controls, accounts, extras, position or 0.5
     )
-    return replace(
-        asked, problem=replace(asked.problem, standard_errors=np.where(stated != 0, given, known))
-    )
+    if not (len(asked.problem.constraints) or extras.later or asked.spec.growth != Growth()):
+        raise InputError(
+            "Nothing is known of the new year. Give row and column totals, controls, or a later "
+            "table."
+        )
+    return asked
 
 
 def balance(
@@ -141,9 +183,8 @@ def balance(
     unless given. Raises InfeasibleError, with the conflict, if no matrix fits.
     """
     settings = read_spec(spec, method=method, solver=solver, relax=relax)
-    solved = _with_errors(
-        request(table_of(prior), settings, controls, accounts), standard_errors
-    ).solve()
+    extras = Extras(standard_errors=standard_errors)
+    solved = request(table_of(prior), settings, controls, accounts, extras).solve()
     rows, columns = prior.index, prior.columns
     return Result(lambda: solved, lambda result: _labelled(result, rows, columns))
 
@@ -165,30 +206,71 @@ def pyomo_model(
     """The problem that `balance` solves, as a Pyomo model. Its cells are `flow[row, column]`."""
     from sam_dagster.estimation.pyomo_model import build_model
 
-    asked = request(table_of(prior), read_spec(spec, method=method), controls, accounts)
-    return build_model(_with_errors(asked, standard_errors).problem)
+    settings, extras = read_spec(spec, method=method), Extras(standard_errors=standard_errors)
+    return build_model(request(table_of(prior), settings, controls, accounts, extras).problem)
+
+
+def _totals(name: str, figures: TotalsLike) -> updating.Totals:
+    return updating.Totals(name, figures_of(figures, np.nan))
+
+
+def estimate_year(
+    table: pd.DataFrame,
+    controls: pd.DataFrame | PathLike | None = None,
+    *,
+    accounts: AccountsLike = None,
+    rows: TotalsLike | None = None,
+    columns: TotalsLike | None = None,
+    spec: SpecLike = None,
+    later: pd.DataFrame | None = None,
+    position: float | None = None,
+    method: str | None = None,
+    solver: str | None = None,
+    relax: bool = False,
+) -> Result:
+    """The table of another year, from `table` and whatever is known of that year.
+
+    That may be `controls` and a `spec` as for `balance`, the totals of its `rows` or `columns`, or
+    a `later` table, with the year's `position` between the two (halfway unless given). The method
+    is `bayes` under the growth model, which does best when `accounts` gives the kinds.
+
+    >>> estimate_year(sam_2015, "known_2019.csv", accounts="accounts.csv").matrix
+    """
+    settings = read_spec(spec, method=method, solver=solver, relax=relax)
+    totals = (
+        None if rows is None else _totals("rows", rows),
+        None if columns is None else _totals("columns", columns),
+    )
+    extras = Extras(later=None if later is None else table_of(later), totals=totals)
+    solved = later_year(table_of(table), settings, controls, accounts, extras, position).solve()
+    index, heading = table.index, table.columns
+    return Result(lambda: solved, lambda result: _labelled(result, index, heading))
 
 
 def update(
     table: pd.DataFrame,
-    rows: Mapping[Any, float] | pd.Series,
-    columns: Mapping[Any, float] | pd.Series,
+    rows: TotalsLike,
+    columns: TotalsLike,
     *,
     method: str = "flows",
     solver: str = "auto",
     relax: bool = False,
 ) -> Result:
-    """The table with these totals that is nearest to `table`, once scaled to the new level."""
-    spec = validate(Balancing, {"method": method, "solver": solver})
+    """The table with these totals that is nearest to `table`, once scaled to the new level.
+
+    Where less than both sets of totals is known, use `estimate_year`.
+
+    >>> update(use_2012, rows=use_2017.sum(axis=1), columns=use_2017.sum()).matrix
+    """
+    method = str(read_spec(None, method=method, solver=solver).method)
+    if method == "bayes":
+        return estimate_year(table, rows=rows, columns=columns, solver=solver, relax=relax)
     refuse_totals(table)
     labels, index, heading = labels_of(table), table.index, table.columns
-    totals = (
-        updating.Totals("rows", figures_of(rows, np.nan)),
-        updating.Totals("columns", figures_of(columns, np.nan)),
-    )
+    totals = _totals("rows", rows), _totals("columns", columns)
     is_dense = len(heading) > 0 and not isinstance(table.dtypes.iloc[0], pd.SparseDtype)
-    if not (spec.method == "flows" and spec.solver == "auto" and is_dense):
-        solved = updating.update(table_of(table), *totals, str(spec.method), spec.solver, relax)
+    if not (method == "flows" and solver == "auto" and is_dense):
+        solved = updating.update(table_of(table), *totals, method, solver, relax)
         return Result(lambda: solved, lambda result: _labelled(result, index, heading))
     dense = numbers_of(table)
     refuse_sum_lines(table, dense)

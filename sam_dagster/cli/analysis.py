@@ -172,6 +172,9 @@ def multipliers(
 @click.command()
 @shared.file
 @tables_out
+@click.option(
+    "--linear", is_flag=True, help="Use derivatives in place of draws, which is far quicker."
+)
 @click.option("--draws", type=int, default=1000, show_default=True)
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option(
@@ -210,7 +213,7 @@ def uncertainty(
     as_json: bool,
     **settings: object,
 ) -> None:
-    """Balance many priors drawn around FILE, and give intervals."""
+    """Give intervals for the balanced FILE, from many drawn priors or from derivatives."""
     from sam_dagster.api.analyses import intervals_for
     from sam_dagster.model.schema import validate
     from sam_dagster.recipe.schema import UncertaintyAnalysis
@@ -223,11 +226,9 @@ def uncertainty(
     if as_json:
         print_json(vars(found))
         return
-    say(
-        f"{amount(100 * found.level)}% intervals from {found.draws:,} draws, "
-        f"of which {found.failed:,} had no solution."
-    )
-    if not asked.spec.reliability:
+    drawn = f"from {found.draws:,} draws, of which {found.failed:,} had no solution"
+    say(f"{amount(100 * found.level)}% intervals {drawn if found.draws else 'with no draws'}.")
+    if not (asked.spec.reliability or asked.spec.growth):
         say("No reliabilities were given, so every cell has a standard error of 25%.")
     aggregates = found.aggregates
     print_table(

@@ -16,7 +16,16 @@ if TYPE_CHECKING:
     from sam_dagster.model.accounts import Accounts
     from sam_dagster.model.matrix import Matrix
 
-_METHODS = ["flows", "coefficients", "errors", "least_squares", "least_absolute", "ras", "gras"]
+_METHODS = [
+    "flows",
+    "coefficients",
+    "errors",
+    "least_squares",
+    "least_absolute",
+    "bayes",
+    "ras",
+    "gras",
+]
 method = click.option(
     "--method",
     type=click.Choice(_METHODS, case_sensitive=False),
@@ -61,16 +70,17 @@ def read_request(
     accounts: Path | None,
     **overrides: object,
 ) -> tuple["Matrix", "Request"]:
-    from sam_dagster.api.balancing import read_spec, request
+    from sam_dagster.api.balancing import Extras, read_spec, request
 
     settings = read_spec(spec, **overrides)
-    table = shared.read_table(
+    read = shared.read_table(
         file,
         options,
         unless_overlapping=settings.balance is not False,
         numbered=not (controls or spec),
     )
-    return table, request(table, settings, controls, accounts, _for_other_tables(options))
+    extras = Extras(_for_other_tables(options), place_of_cell=read.place_of)
+    return read.matrix, request(read.matrix, settings, controls, accounts, extras)
 
 
 @click.command()
@@ -106,65 +116,82 @@ def balance(
 
 @click.command()
 @shared.file
+@click.option("--rows", type=shared.PATH, metavar="CSV", help="The new row totals: account,total.")
+@click.option("--columns", type=shared.PATH, metavar="CSV", help="The new column totals.")
+@controls
+@spec
 @click.option(
-    "--rows",
-    type=shared.PATH,
-    required=True,
-    metavar="CSV",
-    help="The new row totals: account,total.",
+    "--later", type=shared.PATH, metavar="FILE", help="A later year's table, to interpolate."
 )
 @click.option(
-    "--columns", type=shared.PATH, required=True, metavar="CSV", help="The new column totals."
+    "--position",
+    type=float,
+    metavar="SHARE",
+    help="Where the year lies between the two tables, from 0 to 1. Halfway unless given.",
 )
 @shared.out
-@method
+@click.option(
+    "--method",
+    type=click.Choice(_METHODS, case_sensitive=False),
+    help="flows (GRAS) from --rows and --columns alone, and otherwise bayes, unless given.",
+)
 @solver
 @relax
+@shared.accounts
 @shared.reading
 @shared.as_json
 def update(
     file: Path,
-    rows: Path,
-    columns: Path,
+    rows: Path | None,
+    columns: Path | None,
+    controls: Path | None,
+    spec: Path | None,
+    later: Path | None,
+    position: float | None,
     out: Path,
     method: str | None,
     solver: str | None,
     relax: bool,
+    accounts: Path | None,
     options: "ReadOptions",
     as_json: bool,
 ) -> None:
-    """Move a square or rectangular table to new totals."""
-    from sam_dagster.api.balancing import read_spec
+    """Move a table to another year, from its new totals or whatever else is known."""
+    from sam_dagster.api.balancing import Extras, later_year, read_spec
     from sam_dagster.estimation import updating
     from sam_dagster.files.layouts.matrices import read_totals
 
-    shared.check_output(out, file, rows, columns)
-    settings = read_spec(None, method=method or "flows", solver=solver)
-    table = shared.read_table(file, options)
-    text_options = _for_other_tables(options)
-    row_totals, column_totals = (
-        updating.Totals(str(path), *read_totals(path, text_options)) for path in (rows, columns)
+    shared.check_output(out, file, rows, columns, controls, spec, later, accounts)
+    settings = read_spec(spec, method=method, solver=solver, relax=relax)
+    table, text_options = shared.read_table(file, options).matrix, _for_other_tables(options)
+    by_row, by_column = (
+        updating.Totals(str(path), *read_totals(path, text_options)) if path else None
+        for path in (rows, columns)
     )
-    _deliver(
-        updating.update(
-            table, row_totals, column_totals, str(settings.method), settings.solver, relax
-        ),
-        table,
-        None,
-        out,
-        as_json,
-    )
+    more = controls or spec or accounts or later or position is not None
+    if by_row and by_column and not more and settings.method != "bayes":
+        chosen = settings.method or "flows"
+        solved = updating.update(table, by_row, by_column, chosen, settings.solver, relax)
+        _deliver(solved, table, None, out, as_json)
+        return
+    second = shared.read_table(later, text_options).matrix if later else None
+    extras = Extras(text_options, later=second, totals=(by_row, by_column))
+    asked = later_year(table, settings, controls, accounts, extras, position)
+    _deliver(asked.solve(), table, asked.accounts if asked.problem.balance else None, out, as_json)
 
 
 def _deliver(
     solved: "Estimate", table: "Matrix", accounts: "Accounts | None", out: Path, as_json: bool
 ) -> None:
+    from sam_dagster.estimation.diagnosis.conflict import suspects_in_words
     from sam_dagster.estimation.result import Result
     from sam_dagster.files.writing.annexes import Annexes
     from sam_dagster.files.writing.matrices import write_matrix
+    from sam_dagster.model.matrix import changes
 
     result = Result._of(solved)
     cells, constraints = result._cells.over(table.rows, table.columns), result.constraints
+    moved = changes(solved.problem.prior, result._cells, most=20)
     sheets = (
         {"Changes": result.moved, "Constraints": constraints}
         if out.suffix.lower() == ".xlsx"
@@ -185,6 +212,7 @@ def _deliver(
             "objective_parts",
             "normalised_entropy",
             "notes",
+            "suspects",
             "absorbed",
             "relaxed",
             "constraints",
@@ -194,10 +222,11 @@ def _deliver(
                 "output": out,
                 **{name: getattr(result, name) for name in names},
                 **gaps,
-                "moved": result.moved.head(20),
+                "moved": moved,
             }
         )
         return
+    say(*suspects_in_words(result._suspects))
     if solved.solver == "none":
         say("The matrix already meets everything, so nothing moved.")
     else:
@@ -217,7 +246,9 @@ def _deliver(
         strained[["name", "prior", "value", "strain"]],
         5,
     )
-    print_table("Cells that moved most", result.moved[result.moved["change"] != 0].head(5))
+    print_table(
+        "Cells that moved most", moved[moved["change"].abs() > 1e-9 * moved["prior"].abs()].head(5)
+    )
     say("", f"Wrote {out}.")
 
 

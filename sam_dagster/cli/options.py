@@ -120,13 +120,14 @@ def read_sam(
     return sam, accounts_for(sam.rows, accounts_file)
 
 
-def read_table(path: Path, options: "ReadOptions", **how: bool) -> "Matrix":
+def read_table(path: Path, options: "ReadOptions", **how: bool) -> "Reading":
     """A SAM, or a rectangular table."""
     from sam_dagster.files.layouts.matrices import read_any_matrix, refuse_unused
 
     reading = read_any_matrix(path, options, **how)
     refuse_unused([reading], options)
-    return announce(path, reading)
+    announce(path, reading)
+    return reading
 
 
 def pairs(parts: Sequence[str], how_to_write: str) -> dict[str, str]:

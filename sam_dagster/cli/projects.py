@@ -109,6 +109,8 @@ def _summarise(done: "Build") -> None:
     names = [counted(len(sources), "source")] if len(sources) > 2 else sources
     names += [name for name in done.computed if name not in sources]
     say("", done.project)
+    review = records["lineage"].facts
+    say(*(f"  Suspect   {line}" for line in review.get("suspects", ())))
     say(f"  Computed  {listing(names, 30) or 'nothing: it is up to date'}")
     say(f"  Reused    {counted(len(done.reused), 'asset')}")
     say(f"  Checks    {checks[True]} passed, {counted(checks[False], 'warning')}")
@@ -122,6 +124,10 @@ def _summarise(done: "Build") -> None:
                 f"{amount(facts['largest gap'], 4)} after"
             )
             say(f"  Balance   {name}: {gaps}")
+    if review.get("moved"):
+        say(f"  Moved     {review['moved']} (of each block's value)")
+    if "uncertainty" in records and (intervals := records["uncertainty"].facts.get("intervals")):
+        say(f"  Intervals {intervals}")
     for name, record in records.items():
         say(*(f"  Note      {name}: {note}" for note in record.facts.get("notes", ())))
     for warning in done.warnings if done.computed else ():

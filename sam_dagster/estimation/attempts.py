@@ -58,7 +58,9 @@ class Found:
 
     def vanishing(self, share: float = VANISHING) -> Flags:
         problem = self.targets.stated
-        return np.asarray(self.solved.values / problem.prior.values < share * problem.level)
+        return np.asarray(
+            (self.solved.values / problem.unit < share * problem.level) & ~problem.net
+        )
 
 
 def search(problem: Problem, asked: str, relax: bool) -> Found:

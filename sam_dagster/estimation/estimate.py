@@ -8,13 +8,14 @@ import numpy as np
 from sam_dagster.estimation.attempts import search
 from sam_dagster.estimation.diagnosis.conflict import Change, describe_changes
 from sam_dagster.estimation.diagnosis.feasibility import shifted
+from sam_dagster.estimation.diagnosis.rounding import with_rates_reconciled
 from sam_dagster.estimation.diagnosis.zero_pattern import (
     cells_set_to_zero,
     one_way_cells,
     one_way_error,
 )
 from sam_dagster.estimation.problem.constraints import Constraints
-from sam_dagster.estimation.problem.problem import Problem
+from sam_dagster.estimation.problem.problem import NORMAL_METHODS, Problem
 from sam_dagster.estimation.solvers.balance_only import balance_by_one_solve
 from sam_dagster.estimation.solvers.scaled_form import NoSolution
 from sam_dagster.model.arrays import Flags, Floats
@@ -38,6 +39,8 @@ class Estimate:
     notes: list[str] = field(default_factory=list)
     absorbed: list[Change] = field(default_factory=list)
     relaxed: list[Change] = field(default_factory=list)
+    asked: Problem | None = None
+    """The problem as the user wrote it, if that differs."""
 
     def __post_init__(self) -> None:
         constraints, values = self.problem.constraints, self.values
@@ -49,6 +52,15 @@ class Estimate:
         if self.problem.balance:
             require_balance(replace(self.problem.prior, values=values))
 
+    @property
+    def stated(self) -> Problem:
+        return self.problem if self.asked is None else self.asked
+
+    @property
+    def alive(self) -> Flags:
+        """The cells that no target of zero, and no relaxation, has removed."""
+        return np.asarray((self.values != 0) | self.problem.net)
+
 
 def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Estimate:
     started = time.perf_counter()
@@ -57,6 +69,7 @@ def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Est
     if solver == "auto" and (direct := balance_by_one_solve(problem)) is not None:
         return Estimate(problem, direct, np.zeros(0), "direct", 1, time.perf_counter() - started)
     notes = _idle_bounds(problem.constraints)
+    asked, (problem, rates) = problem, with_rates_reconciled(problem)
     kept = cells_that_stay(problem, relax, notes)
     try:
         found = search(problem if kept.all() else problem.cells(kept), solver, relax)
@@ -76,12 +89,13 @@ def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Est
         describe_changes(targets.stated.constraints, shift, solved.values)
         for shift in (targets.absorbed, targets.relaxed)
     )
-    if absorbed:
+    absorbed = [*rates, *absorbed]
+    if any(abs(change.new - change.old) > 1e-9 * abs(change.old) for change in absorbed):
         notes.append(
             f"{counted(len(absorbed), 'target')} disagreed within rounding and moved; most of all "
             f"{absorbed[0]}."
         )
-    notes += [f"Relaxed {change}." for change in relaxed]
+    notes += [f"Relaxed {change}." for change in relaxed] + _about_errors(problem, values)
     return Estimate(
         shifted(shifted(problem, targets.absorbed), targets.relaxed),
         values,
@@ -92,7 +106,40 @@ def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Est
         notes,
         absorbed,
         relaxed,
+        asked,
     )
+
+
+def _about_errors(problem: Problem, values: Floats) -> list[str]:
+    constraints, notes = problem.constraints, []
+    if constraints.error.any() and problem.method in ("coefficients", "flows"):
+        notes.append(
+            f"The method {problem.method} trusts a figure measured with error more than its error "
+            "warrants. The method bayes weighs it by its variance."
+        )
+    if problem.shared is not None and problem.method not in NORMAL_METHODS:
+        notes.append(
+            f"The method {problem.method} counts a bias as noise in each cell. The method bayes "
+            "moves biased cells together."
+        )
+    expected, spread = constraints.measurement()
+    found = constraints.weights @ values
+    usual = constraints.error if problem.method == "least_squares" else 3 * spread
+    for row in np.flatnonzero(
+        (spread > 0) & (np.abs(found - expected) > usual) & (problem.method in NORMAL_METHODS)
+    )[:5]:
+        distance = amount(abs(found[row] - expected[row]) / spread[row], 2)
+        notes.append(
+            f"{constraints.cited(row)} ended {distance} "
+            "standard errors from its measured value. Check it, and its error."
+        )
+    turned = np.flatnonzero(values * problem.prior.values < 0)
+    if len(turned):
+        turned = turned[np.argsort(-np.abs(values[turned]), kind="stable")]
+        notes.append(
+            f"These net cells changed sign: {listing(map(problem.prior.cell_name, turned), 5)}."
+        )
+    return notes
 
 
 def _idle_bounds(constraints: Constraints) -> list[str]:
@@ -109,8 +156,8 @@ def _idle_bounds(constraints: Constraints) -> list[str]:
 
 def _grown(problem: Problem, values: Floats) -> Flags:
     """Growth that a change of unit between the prior and its controls does not explain."""
-    change = values / problem.prior.values
-    grown = change > 1e3
+    change = values / problem.unit
+    grown = (change > 1e3) & ~problem.net
     return np.asarray(change > 1e3 * max(float(np.median(change)), 1.0) if grown.any() else grown)
 
 
@@ -123,7 +170,7 @@ def cells_that_stay(problem: Problem, relax: bool, notes: list[str]) -> Flags:
         notes.append(f"A target of zero removes {names(~kept)}.")
     if problem.balance:
         remaining = problem.prior.where(kept)
-        one_way = one_way_cells(remaining)
+        one_way = one_way_cells(remaining, problem.net[kept])
         if one_way.any() and not relax:
             error = one_way_error(remaining, one_way)
             error.args = ("\n".join([str(error), *notes]),)

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sam_dagster.estimation.diagnosis.conflict import Change
+from sam_dagster.estimation.diagnosis.conflict import Change, Suspect, suspect_table
+from sam_dagster.estimation.diagnosis.suspects import suspects
 from sam_dagster.estimation.estimate import Estimate
-from sam_dagster.estimation.problem.objectives import Objective, normalised_entropy
+from sam_dagster.estimation.problem.objectives import normalised_entropy, objective_of
 from sam_dagster.model.arrays import Floats, ratio, sums
 from sam_dagster.model.matrix import Matrix, changes, union
 
@@ -69,12 +70,12 @@ class Result:
     @cached_property
     def objective_parts(self) -> dict[str, float]:
         """The cost of moving the `cells`, and of the `errors` on constraints."""
-        kept = self._estimate.values != 0
+        kept = self._estimate.alive
         problem, values = self._estimate.problem.cells(kept), self._estimate.values[kept]
-        objective, constraints = Objective(problem), problem.constraints
+        objective, constraints = objective_of(problem), problem.constraints
         errors = constraints.error_cost(constraints.weights @ values)[0].sum()
         return {
-            "cells": objective.value(values / problem.prior.values),
+            "cells": objective.value(values / problem.unit),
             "errors": objective.error_weight * float(errors),
         }
 
@@ -101,7 +102,7 @@ class Result:
         in percent, if the target gave way by 1% of the constraint's size.
         """
         estimate = self._estimate
-        constraints, prior = estimate.problem.constraints, estimate.problem.prior.values
+        constraints, prior = estimate.stated.constraints, estimate.problem.prior.values
         before, after = constraints.weights @ prior, constraints.weights @ estimate.values
         size = np.maximum(
             *((constraints.weights * sign).maximum(0) @ np.abs(estimate.values) for sign in (1, -1))
@@ -110,6 +111,10 @@ class Result:
         slack = np.minimum(after - low, high - after)
         binds = (slack <= 1e-6 * size) | (constraints.exact)
         multiplier = np.where(binds | (constraints.error > 0), estimate.prices, 0.0)
+        # Where nothing had to move, prices and objective are both mere rounding.
+        unmoved = np.allclose(estimate.values, prior, rtol=1e-9, atol=0)
+        objective = np.inf if unmoved else self.objective or np.inf
+        multiplier *= not unmoved
         shown = {
             "prior": before,
             "value": after.copy(),
@@ -135,10 +140,26 @@ class Result:
                 "residual": np.minimum(slack, 0) * np.where(after > high, -1, 1) + 0.0,
                 "binds": binds,
                 "multiplier": multiplier,
-                "strain": np.abs(multiplier) * size / (self.objective or np.inf),
+                "strain": np.abs(multiplier) * size / objective,
             }
         )
         return table.sort_values("strain", ascending=False, kind="stable")
+
+    @cached_property
+    def _suspects(self) -> list[Suspect]:
+        estimate = self._estimate
+        binds = estimate.problem.excess(estimate.values) > -1e-6
+        prices = estimate.prices if len(estimate.prices) else np.zeros(len(binds))
+        return suspects(estimate.stated, prices * binds)
+
+    @property
+    def suspects(self) -> pd.DataFrame:
+        """The figures most likely to be wrong, likeliest first: targets, and cells of the prior.
+
+        `likely` is the value that the rest of what is known points to, and `score` the distance
+        from it in standard errors. A score below about 4 is no sign of a slip.
+        """
+        return suspect_table(self._suspects)
 
     @cached_property
     def moved(self) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -13,16 +13,15 @@ from sam_dagster.estimation.diagnosis.conflict import InfeasibleError
 from sam_dagster.estimation.estimate import Estimate, estimate
 from sam_dagster.estimation.problem.constraints import Constraints
 from sam_dagster.estimation.problem.from_tables import check_totals, totals_as_constraints
+from sam_dagster.estimation.problem.level import new_level
 from sam_dagster.estimation.problem.problem import Problem
 from sam_dagster.estimation.solvers.ras import scale_to_totals
-from sam_dagster.model.arrays import Floats, ratio
+from sam_dagster.model.arrays import Floats
 from sam_dagster.model.errors import InputError, amount
 from sam_dagster.model.matrix import Matrix, union
 from sam_dagster.model.verification import require_sums
 
 _SIDES = ("row", "column")
-_NET_BELOW = 0.8  # A table whose sum is less than this share of its gross sum is a net table.
-_TELLING = 0.2
 
 
 @dataclass(frozen=True)
@@ -147,35 +146,27 @@ class Update:
         ]
 
 
+def totals_of(
+    table: Matrix, given: tuple[Totals | None, Totals | None], prior: Matrix
+) -> list[Constraints]:
+    """The totals of a table's lines, as constraints on a prior that has its labels."""
+    gross = replace(table, values=np.abs(table.values))
+    sides = zip(
+        given, _SIDES, (table.rows, table.columns), (gross.receipts, gross.outlays), strict=True
+    )
+    return [
+        totals_as_constraints(prior, side, labels, own.along(side, labels, size), own.places)
+        for own, side, labels, size in sides
+        if own
+    ]
+
+
 def _total_name(side: str, labels: tuple[str, ...], k: int) -> str:
     return f"the total of the {side} {labels[k]}"
 
 
 def _line_sums(table: Any) -> list[Floats]:
     return [table @ np.ones(table.shape[1]), np.ones(table.shape[0]) @ table]
-
-
-def new_level(net: Floats, gross: Floats, totals: Floats) -> float:
-    """The factor that the prior is first scaled by, so that its unit cannot matter.
-
-    The arguments are by line. In a net table, such as one of margins, the ratio of the sums says
-    nothing. There each line counts as far as its cells have one sign; and unless the lines clearly
-    move together, the table keeps its level but for a change of unit.
-    """
-    if abs(net.sum()) >= _NET_BELOW * gross.sum() and net.sum() * totals.sum() > 0:
-        return float(totals.sum() / net.sum())
-    weight = ratio(np.abs(net), gross)
-    if weight.max() < 1e-9 or not weight @ np.abs(totals):
-        return 1.0
-    level = float(weight @ np.abs(totals) / (weight @ np.abs(net)))
-    telling = weight >= _TELLING * weight.max()
-    growth, unit = totals[telling] / net[telling], 10.0 ** round(np.log10(level))
-    # Where every line cancels, the totals may change tenfold while the cells hardly move.
-    cancelling = weight.max() < _TELLING and np.ptp(growth) > 1e-6 * level
-    if cancelling and (np.abs(totals) <= gross).all() and level > 0.01:
-        return 1.0
-    doubt = np.ptp(growth) + 1e-9 * unit
-    return unit if growth.min() - doubt <= unit <= growth.max() + doubt else level
 
 
 def update(

@@ -36,3 +36,24 @@ def last_digit(values: Floats) -> Floats:
         exact = np.abs(values - np.round(values, decimals)) <= 1e-13 * np.abs(values)
         unit[exact] = 10.0**-decimals
     return unit
+
+
+def quadratic_forms(left: Any, matrix: Floats, right: Any = None) -> Floats:
+    """The diagonal of left · matrix · rightᵀ, for sparse rows. `right` is `left` unless given."""
+    left = left.tocsr()
+    right = left if right is None else right.tocsr()
+    found, lengths = np.zeros(left.shape[0]), np.diff(right.indptr)
+    pairs = np.diff(left.indptr).astype(np.int64) * lengths
+    many = pairs * 10 > np.diff(left.indptr) * matrix.shape[1]
+    step = max(1, 2_000_000 // max(matrix.shape[1], 1))
+    for rows in np.array_split(np.flatnonzero(many), many.sum() // step + 1):
+        found[rows] = right[rows].multiply(left[rows] @ matrix).sum(axis=1)
+    # Short rows look up each pair of their entries.
+    for rows in np.array_split(np.flatnonzero(~many), pairs[~many].sum() // 2_000_000 + 1):
+        row = np.repeat(rows, pairs[rows])
+        starts = np.repeat(np.cumsum(pairs[rows]) - pairs[rows], pairs[rows])
+        first, second = np.divmod(np.arange(len(row)) - starts, lengths[row])
+        first, second = left.indptr[row] + first, right.indptr[row] + second
+        terms = left.data[first] * matrix[left.indices[first], right.indices[second]]
+        found += sums(row, terms * right.data[second], len(found))
+    return found

@@ -16,11 +16,8 @@ PRIVATE = ("household", "enterprise", "ngo")
 INVESTORS = ("government_investment", "savings_investment", "stock_change")
 
 
-def in_standard_form(sam: Matrix, accounts: Accounts, payers: Flags | None = None) -> Matrix:
-    """The same economy with each subsidy as a negative tax, and dissaving as negative saving.
-
-    Only the payments of `payers` are turned round, if those are given.
-    """
+def turned_cells(sam: Matrix, accounts: Accounts, payers: Flags | None = None) -> Flags:
+    """The subsidies that are written as payments, and the dissaving; perhaps only of `payers`."""
     kind = accounts.of_kind
     # Where there are commodities, government buys those, and what it pays activities is subsidy.
     subsidisers = kind(*PUBLIC) if kind("commodity").any() else kind("tax")
@@ -29,8 +26,15 @@ def in_standard_form(sam: Matrix, accounts: Accounts, payers: Flags | None = Non
         | (kind("commodity", "margin")[sam.i] & kind("tax")[sam.j])
         | (kind(*PRIVATE)[sam.i] & kind("savings_investment")[sam.j])
     )
-    if payers is not None:
-        turned &= payers[sam.j]
+    return turned if payers is None else turned & payers[sam.j]
+
+
+def in_standard_form(sam: Matrix, accounts: Accounts, payers: Flags | None = None) -> Matrix:
+    """The same economy with each subsidy as a negative tax, and dissaving as negative saving.
+
+    Only the payments of `payers` are turned round, if those are given.
+    """
+    turned = turned_cells(sam, accounts, payers)
     if not turned.any():
         return sam
     i, j = np.where(turned, sam.j, sam.i), np.where(turned, sam.i, sam.j)

@@ -159,12 +159,16 @@ def side_by_side(first: Matrix, second: Matrix) -> pd.DataFrame:
     return either.long().drop(columns="value").assign(**values)
 
 
-def changes(prior: Matrix, balanced: Matrix) -> pd.DataFrame:
-    """What balancing did to each cell, largest change first."""
+def changes(prior: Matrix, balanced: Matrix, most: int | None = None) -> pd.DataFrame:
+    """What balancing did to each cell, largest change first; or only to the `most` moved."""
+    if most and len(prior.values) > most and prior.rows == balanced.rows:
+        size = np.abs(balanced.at(prior.i, prior.j) - prior.values)
+        prior = prior.where(size >= np.partition(size, -most)[-most])
+        balanced = prior.with_values(balanced.at(prior.i, prior.j))
     cells = side_by_side(prior, balanced).rename(columns={"first": "prior", "second": "balanced"})
     cells["change"] = cells["balanced"] - cells["prior"]
     cells["percent"] = 100 * ratio(cells["change"], cells["prior"].abs(), np.nan)
-    return cells.sort_values("change", key=abs, ascending=False, kind="stable")
+    return cells.sort_values("change", key=abs, ascending=False, kind="stable").iloc[:most]
 
 
 def labels_of(frame: pd.DataFrame) -> tuple[tuple[str, ...], tuple[str, ...]]:

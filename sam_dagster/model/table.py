@@ -31,15 +31,13 @@ class Label:
     aliases: tuple[str, ...] = ()
     """Other texts that it may be asked for by."""
     total: str = ""
-    """For a total: `called` if its wording says so, and `found` if only its figures do."""
+    """For a total: `called` if its wording says so, `found` if only its figures do, and `doubted`
+    if its figures speak against its wording.
+    """
     parts: tuple[str, ...] = ()
     """The labels that a total adds up."""
     repeats: str = ""
     """The text that stands for it in the file, where another line has the same."""
-
-    @property
-    def unproven(self) -> bool:
-        return self.total == "called" and not self.parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,13 +82,13 @@ class Table:
     def in_totals(self, proven: bool = False) -> Flags:
         """For each record: does it stand in a line of totals?
 
-        A line such as "Total exports" is not `proven` where no other lines add up to it.
+        A line such as "Total exports" is not `proven` where it is too small to hold the others.
         """
         found = np.zeros(len(self.values), bool)
         for k, labels in enumerate(self.labels):
             totals = self.totals(k)
             for at in np.flatnonzero(totals) if proven else ():
-                totals[at] = not self.known(k, labels[at]).unproven
+                totals[at] = self.known(k, labels[at]).total != "doubted"
             found |= totals[self.codes[:, k]]
         return found
 

@@ -4,6 +4,7 @@ Each line has a `subject`, and NaN where a measure does not apply.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ MEASURES = (
     "gap",
     "miss",
     "movement",
+    "drift",
     "control_gap",
     "identity_gap",
     "gdp_gap",
@@ -94,8 +96,19 @@ def movement(prior: Matrix, balanced: Matrix) -> pd.DataFrame:
     level = float(ratio(np.abs(after).sum(), np.abs(prior.values).sum())) or 1.0
     matters = np.maximum(np.abs(after) / level, np.abs(prior.values)) > 0.01 * prior.sizes[prior.j]
     return measured(
-        cells(prior)["subject"][matters], movement=(after / prior.values / level)[matters]
+        cells(prior)["subject"][matters],
+        movement=(ratio(after, prior.values, 1.0) / level)[matters],
     )
+
+
+def drift(prior: Matrix, balanced: Matrix) -> pd.DataFrame:
+    """For each account that balanced already, how far its cells moved, as a share of its size."""
+    after = balanced.at(prior.i, prior.j)
+    level = float(ratio(np.abs(after).sum(), np.abs(prior.values).sum())) or 1.0
+    moved = ratio(replace(prior, values=after / level - prior.values).sizes, prior.sizes)
+    order = np.argsort(-moved, kind="stable")
+    order = order[prior.relative_gaps[order] <= 1e-3]
+    return measured([prior.rows[k] for k in order], drift=moved[order])
 
 
 def against_controls(

@@ -46,8 +46,11 @@ class BlockBuilder:
         self.data = with_sides(self.data, every_rule, self.accounts)
         refuse_unmapped(rules, every_rule, self.data, self.accounts)
         for rule in rules:
-            with located(rule.rule.place):
-                _Application(self, rule).apply()
+            self.apply(rule)
+
+    def apply(self, rule: PlacedRule) -> None:
+        with located(rule.rule.place):
+            _Application(self, rule).apply()
 
 
 class _Application:

@@ -157,6 +157,10 @@ class Source(InFile):
     """Keys to add up over."""
     scale: Share = 1.0
     """Multiplies every figure, to bring it to the project's unit."""
+    error: Share | None = Field(default=None, ge=0, le=1)
+    """The standard error of each figure, as in 10%. With 0 the source is fixed."""
+    bias: Share | None = Field(default=None, gt=0, le=1)
+    """The standard error by which the whole table may be too high or too low."""
 
     @model_validator(mode="after")
     def _check_origin(self) -> Self:
@@ -311,6 +315,8 @@ class MultiplierAnalysis(Spec):
 
 
 class UncertaintyAnalysis(Spec):
+    linear: bool = False
+    """Intervals from the estimate's derivatives, with no draws."""
     draws: int = Field(default=1000, ge=2)
     seed: int = Field(default=0, ge=0)
     level: Share = Field(default=0.9, gt=0, lt=1)
@@ -318,6 +324,12 @@ class UncertaintyAnalysis(Spec):
     """The result whose variance is traced to the sources: a formula of cells."""
     rank_multiplier: Block | None = None
     """Or a multiplier, as [receiving accounts, account of the injection]."""
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        if self.linear and (self.draws, self.seed) != (1000, 0):
+            raise ValueError("linear intervals take no draws and no seed")
+        return self
 
 
 class Analysis(Spec):

@@ -99,6 +99,7 @@ class Lineage:
             ],
             "stages": {stage: stages.get(stage, 0.0) for stage in order},
             "constraints": pushes,
+            "causes": {line["stage"]: line["cause"] for line in cells if line.get("cause")},
             "reshaping": about["reshaping"] if reshaped else [],
             "credits": {source: about["sources"][source]["credit"] for source in sources},
         }
@@ -151,6 +152,8 @@ def story_text(story: Mapping[str, Any]) -> str:
             else ""
         )
         lines.append(f"  {stage:<14}{amount(value, 8):>16}{change}")
+        if cause := story["causes"].get(stage):
+            lines.append(f"      moved most by {cause}")
         for push in (push for push in story["constraints"] if push["stage"] == stage):
             lines.append(
                 f"      {'higher' if push['push'] > 0 else 'lower'} than it would be without "
@@ -158,7 +161,7 @@ def story_text(story: Mapping[str, Any]) -> str:
                 f"{amount(push['prior'])} → {amount(push['value'])}"
             )
         before = value
-    if story["rules"]:
+    if story["rules"] and not story["causes"]:
         lines.append(
             f"  The balance of {' and '.join(dict.fromkeys(story['made_as']))} bears on it too."
         )

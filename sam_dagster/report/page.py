@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sam_dagster.analysis.audit import audit, difference
+from sam_dagster.estimation.diagnosis.conflict import WORTH_A_LOOK
 from sam_dagster.model.arrays import ratio
 from sam_dagster.model.errors import amount, listing
 from sam_dagster.model.matrix import Matrix
@@ -48,6 +49,7 @@ def render(content: Content) -> str:
         checks_run=len(ran),
         failed=[check for check in ran if not check["passed"]],
         macro=_macro_table(content.macro_before, content.macro_after),
+        suspects=_suspects(content),
         strained=_strained(content),
         about=content.lineage.about if content.lineage else None,
         structure=content.tables.get("structure", {}),
@@ -152,6 +154,12 @@ def _macro_table(before: Matrix | None, after: Matrix | None) -> dict[str, Any] 
         ],
         "totals": [_figure(total, decimals) for total in now.sum(axis=0)],
     }
+
+
+def _suspects(content: Content) -> pd.DataFrame:
+    table = content.tables.get("lineage", {}).get("suspects", pd.DataFrame({"score": []}))
+    table = table[table["score"] >= WORTH_A_LOOK].head(6).round({"score": 1})
+    return table.rename(columns={"constraint": "figure", "place": "written at"})
 
 
 def _strained(content: Content) -> dict[str, pd.DataFrame]:

@@ -122,7 +122,7 @@ def reasons(figures: Figures, side: int) -> dict[int, str]:
         said[line] = (
             f"the total of {span}"
             if parts
-            else ("called a total, though its parts are not all here; --totals none keeps it")
+            else ("called a total, though its parts are not all here")
         )
         said |= dict.fromkeys(total.breakdown, f"breaks down {labels[line]} again")
     return said

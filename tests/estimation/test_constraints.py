@@ -148,11 +148,11 @@ def test_an_error_costs_the_entropy_of_its_weights(support, weights, solver):
         def dual(slope):
             return np.log(usual @ np.exp(slope * points)) - slope * (t - 13) / 4
 
-        return (t / 10 - 1) ** 2 + (t / 12 - 1) ** 2 - minimize_scalar(dual).fun
+        return sum(t * np.log(t / p) - t + p for p in (10, 12)) - 11 * minimize_scalar(dual).fun
 
     best = minimize_scalar(cost, bounds=(10, 16), options={"xatol": 1e-9})
     known = {"sum": ["a", "b"], "value": 13, "error": 4, "support": support, "weights": weights}
-    result = sd.balance(prior, method="least_squares", solver=solver, spec={"constraints": known})
+    result = sd.balance(prior, method="flows", solver=solver, spec={"constraints": known})
     assert result.matrix.loc["a", "b"] == pytest.approx(best.x)
     assert result.objective == pytest.approx(best.fun)
 
@@ -188,7 +188,7 @@ def test_a_later_reliability_overrides_an_earlier_one(method):
         {"cells": ["all", "H"], "standard_error": "0.1%"},
     ]
     errors = pd.DataFrame(0.3, CODES, CODES).assign(H=0.001)
-    direct = sd.balance(PRIOR, method=method, standard_errors=errors).matrix
+    direct = sd.balance(PRIOR, method=method, standard_errors=errors, accounts=ACCOUNTS).matrix
     same(balanced(method, reliability=lines), direct)
 
 

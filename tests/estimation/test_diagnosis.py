@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from generated import balanced_sam, is_feasible, meets, noisy, true_controls, with_contradiction
-from helpers import EXAMPLES, METHODS, matrix, worst_gap
+from helpers import EXAMPLES, METHODS, NORMAL, matrix, worst_gap
 
 import sam_dagster as sd
 from sam_dagster.estimation.diagnosis import elastic
@@ -22,6 +22,18 @@ NO_MINIMUM = 45
 def contradictory(seed):
     truth = balanced_sam(seed)
     return noisy(truth, seed, 0.3), with_contradiction(truth, true_controls(truth, seed, 20), seed)
+
+
+def as_seen_by(method, controls):
+    """A normal error has no ends, so its support becomes a band for the conflict to stand."""
+    if method not in NORMAL:
+        return controls
+    rough = controls["error"].notna()
+    bands = {
+        side: controls[side].mask(rough, controls["value"] + way * controls["error"])
+        for side, way in (("lower", -1), ("upper", 1))
+    }
+    return controls.assign(**bands, value=controls["value"].mask(rough), error=np.nan)
 
 
 def refusal(call, *arguments, **options):
@@ -66,10 +78,10 @@ SMALL = table({"ab": 10, "bc": 12, "ca": 9, "ba": 2, "ac": 1})
 def test_two_hundred_conflicts_are_irreducible_and_their_changes_work(method):
     for seed in range(METHODS.index(method), 200, len(METHODS)):
         prior, controls = contradictory(seed)
+        controls = as_seen_by(method, controls)
+        controls = as_seen_by(method, controls)
         error = refusal(sd.balance, prior, method=method, controls=controls, spec=WIDE)
         assert_irreducible(prior, controls, error.conflict, seed)
-        if seed == NO_MINIMUM:
-            continue
         exact = [change.new for change in error.changes]
         for figures in [as_printed(error), exact][: 2 if seed < 20 else 1]:
             mended = changed(controls, error.changes, figures)
@@ -80,7 +92,10 @@ def test_two_hundred_conflicts_are_irreducible_and_their_changes_work(method):
 
 def test_coefficients_with_no_minimum_points_to_flows():
     prior, controls = contradictory(NO_MINIMUM)
-    options = {"controls": controls, "spec": WIDE, "relax": True, "solver": "newton"}
+    controls = controls.set_index("name")
+    controls.loc[["control 13", "control 9"], "upper"] = 26571.86296558839, 18626.517434505025
+    controls.loc["control 6", "lower"] = 0.013015178919587811
+    options = {"controls": controls.reset_index(), "spec": WIDE, "solver": "newton"}
     with pytest.raises(sd.DataError, match="try the method 'flows'"):
         sd.balance(prior, method="coefficients", **options)
     assert worst_gap(sd.balance(prior, method="flows", **options).matrix) <= 1e-9
@@ -90,6 +105,8 @@ def test_coefficients_with_no_minimum_points_to_flows():
 def test_relax_makes_the_change_and_lists_it(method):
     for seed in range(4):
         prior, controls = contradictory(seed)
+        controls = as_seen_by(method, controls)
+        controls = as_seen_by(method, controls)
         options = {"method": method, "controls": controls, "spec": WIDE}
         suggested = refusal(sd.balance, prior, **options).changes
         result = sd.balance(prior, relax=True, **options)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sam_dagster as sd
-from sam_dagster.estimation.updating import _NET_BELOW as NET_BELOW
+from sam_dagster.estimation.problem.level import _NET_BELOW as NET_BELOW
 
 
 def textbook_gras(table, rows, columns):

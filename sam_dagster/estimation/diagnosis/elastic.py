@@ -30,14 +30,14 @@ class ElasticProgramme:
             np.flatnonzero(problem.on_coefficient & (problem.method == "errors"))
         )
         weights = sparse.vstack([constraints.weights, problem.balance_rows, supports], "csr")
-        rows, self.size = scaled_rows(weights, problem.prior.values * problem.level, 1.0)
+        rows, self.size = scaled_rows(weights, problem.unit * problem.level, 1.0)
         self.columns, (lower, upper) = rows.tocsc(), constraints.limits()
         zeros, endless = np.zeros(problem.balance_rows.shape[0]), np.full(supports.shape[0], np.inf)
         self.row_limits = (
             np.concatenate([lower, zeros, np.zeros(len(endless))]) / self.size,
             np.concatenate([upper, zeros, endless]) / self.size,
         )
-        measured = np.flatnonzero(constraints.error > 0)
+        measured = np.flatnonzero((constraints.error > 0) & np.isfinite(lower))
         self.supports = np.zeros(len(self.size))
         self.supports[measured] = (upper - lower)[measured] / self.size[measured]
         own, none = np.arange(self.count), np.zeros(2 * self.count)
@@ -49,6 +49,10 @@ class ElasticProgramme:
         """By how much, in currency, each constraint may be missed at no cost."""
         self.taken: Ints = np.zeros(0, int)
         self.least, self.most = (side / problem.level for side in problem.cell_limits())
+        # A net cell has no floor, and its unknown is the change itself.
+        self.signless = np.isinf(self.least)
+        self.least[self.signless] = 0.0
+        self.below = np.where(self.signless, -np.inf, 0.0)
         self.floors, self.spans = self.least, self.most - self.least
         bounded = np.isfinite(self.most[~problem.fixed]).any()
         self._take(
@@ -58,7 +62,7 @@ class ElasticProgramme:
     def _backbone(self) -> Ints:
         """The largest cells, and trees by which every account reaches the first and is reached."""
         prior, free = self.problem.prior, np.flatnonzero(~self.problem.fixed)
-        cells = [self._largest(2)]
+        cells = [self._largest(2), np.flatnonzero(self.signless)]
         for tails, heads in (prior.mirrored(), prior.mirrored()[::-1]) if len(free) else ():
             links = sparse.csr_array(
                 (np.ones(len(free)), (tails[free], heads[free])), (len(prior.rows),) * 2
@@ -81,7 +85,9 @@ class ElasticProgramme:
         """The unknown of a cell is how far it lies above its floor."""
         cells = np.setdiff1d(cells, self.taken)
         zeros = np.zeros(len(cells))
-        self.linear.add_columns(self.columns[:, cells], (zeros, self.spans[cells]), zeros)
+        self.linear.add_columns(
+            self.columns[:, cells], (self.below[cells], self.spans[cells]), zeros
+        )
         self.taken = np.concatenate([self.taken, cells])
         return len(cells) > 0
 
@@ -93,7 +99,7 @@ class ElasticProgramme:
         Errors keep `room`, as a share of their support, from its ends, where their cost is steep.
         """
         inset = room * np.where(np.isfinite(self.most), self.most - self.least, 0.0)
-        self.floors = np.maximum(self.least + inset, np.minimum(floor, self.most))
+        self.floors = np.maximum(self.least + inset, np.minimum(floor * ~self.signless, self.most))
         self.spans = np.maximum(self.most - inset - self.floors, 0.0)
         at_floors, inset = self.columns @ self.floors, room * self.supports
         inset[: self.count] -= self.leeway / self.size[: self.count]
@@ -101,7 +107,8 @@ class ElasticProgramme:
             self.row_limits[0] + inset - at_floors, self.row_limits[1] - inset - at_floors
         )
         most = np.concatenate([np.tile(reach / self.size[: self.count], 2), self.spans[self.taken]])
-        self.linear.set_limits(np.arange(len(most)), np.zeros(len(most)), most)
+        least = np.append(np.zeros(2 * self.count), self.below[self.taken])
+        self.linear.set_limits(np.arange(len(most)), least, most)
         self.linear.set_cost(np.arange(2 * self.count), np.tile(cost, 2))
         each = 2
         while True:
@@ -139,4 +146,4 @@ class ElasticProgramme:
     def cell_values(self) -> Floats:
         change = self.floors.copy()
         change[self.taken] += self.linear.values[2 * self.count :]
-        return change * self.problem.prior.values * self.problem.level
+        return change * self.problem.unit * self.problem.level

@@ -9,8 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sam_dagster.estimation.diagnosis.conflict import InfeasibleError, describe_changes, statement
+from sam_dagster.estimation.diagnosis.conflict import (
+    InfeasibleError,
+    Suspect,
+    describe_changes,
+    statement,
+    two_sides,
+)
 from sam_dagster.estimation.diagnosis.elastic import ElasticProgramme
+from sam_dagster.estimation.diagnosis.rounding import MOST_SPREADS
+from sam_dagster.estimation.diagnosis.suspects import suspects
 from sam_dagster.estimation.problem.problem import Problem
 from sam_dagster.estimation.solvers.scaled_form import NoSolution
 from sam_dagster.model.arrays import Flags, Floats, Ints
@@ -22,6 +30,7 @@ _COMFORT = 1e-4  # A suggested change leaves every cell this much, so that it ca
 _ROOM = 1e-3  # It also keeps errors this share of their support away from its ends.
 _NOISE = 1e-9
 _MOST_SHOWN = 25
+_DECISIVE = 2.0  # A lead of this much in evidence is odds of nearly three to one.
 
 
 class Diagnosis:
@@ -52,19 +61,64 @@ class Diagnosis:
         # Figures that agree, with some cells at zero, have no rounding to blame for that.
         if not self.conflicts(np.ones(self.count, bool), 0.0):
             return None
+        # Each conflict moves one figure here, and its gap is judged by the figures that it prices.
+        self.linear.solve(size / size.max(initial=1e-300), 0.0)
+        gaps, prices = self.linear.shift(_NOISE / 100), np.abs(self._prices())
+        spread = np.linalg.norm(
+            (prices * size.max(initial=0.0) * np.minimum(self.constraints.spread, 1e100))[
+                prices > 0
+            ]
+        )
+        if np.abs(gaps).sum() > MOST_SPREADS * spread * np.sqrt(np.count_nonzero(gaps)):
+            return None
         return self.shift_within_rounding()
 
-    def shift_within_rounding(self) -> Floats | None:
-        size = self.size[: self.count]
-        found = self.linear.solve(
-            size / size.max(initial=1e-300), _COMFORT, self.constraints.rounding
+    def _prices(self) -> Floats:
+        """Of the constraints, per unit of currency."""
+        return np.asarray(
+            self.linear.prices[: self.count] * self._priced() / self.size[: self.count]
         )
-        return self.linear.shift(0.0) if found else None
 
-    def _least_shift(self, preferred: Flags) -> Floats | None:
-        """The least total change, in currency, that lets a matrix fit."""
+    def shift_within_rounding(self) -> Floats | None:
+        size, rounding = self.size[: self.count], self.constraints.rounding
+        for reach in (rounding * ~self.constraints.firm, rounding):
+            if self.linear.solve(size / size.max(initial=1e-300), _COMFORT, reach):
+                return self.linear.shift(0.0)
+        return None
+
+    def _to_likely_value(self, ranked: list[Suspect]) -> Floats | None:
+        """Corrects a suspect that stands alone, if that lets a matrix fit.
+
+        The least change would often leave it wrong, and other cells all but at zero.
+        """
+        close = _close_to_first(ranked)
+        if (
+            len(close) != 1
+            or (row := close[0].row) < 0
+            or self.constraints.family_of(row).over is not None
+        ):
+            return None
+        shift, size = np.zeros(self.count), self.size[: self.count]
+        shift[row] = close[0].likely - close[0].value
+        moved, reach = (
+            ElasticProgramme(shifted(self.problem, shift)),
+            self.constraints.rounding.copy(),
+        )
+        reach[row] += 1e-3 * abs(shift[row])
+        cost = size / size.max() * np.where(shift != 0, 1e-3, 1.0)
+        if not moved.solve(cost, _COMFORT, reach, _ROOM):
+            return None
+        self.linear = moved
+        return shift + moved.shift(_NOISE / 100)
+
+    def _least_shift(self, conflicting: Flags, ranked: list[Suspect]) -> Floats | None:
+        """The least change that lets a matrix fit. It falls on the suspects where they can bear
+        it, and on the likeliest first.
+        """
         size = self.size[: self.count]
-        cost = (size / np.median(size) if self.count else size) * np.where(preferred, 1.0, 1.001)
+        cost = (size / np.median(size) if self.count else size) * np.where(conflicting, 1.0, 1.001)
+        rows = [one.row for one in ranked if one.row >= 0]
+        cost[rows] *= np.geomspace(1e-2, 0.5, len(rows))
         for floor, room in ((_COMFORT, _ROOM), (2 * VANISHING, 0.0)):
             if self.linear.solve(cost, floor, room=room):
                 return self.linear.shift(_NOISE / 100)
@@ -75,17 +129,20 @@ class Diagnosis:
         large = np.abs(shift) > self.constraints.rounding
         return shift * large if large.any() else shift
 
-    def _irreducible(self, floor: float) -> Flags:
-        """Call just after finding that all the constraints conflict at this floor."""
-        chosen = self._priced()
+    def _irreducible(self, floor: float, suspected: list[int]) -> Flags:
+        """Call just after finding that all the constraints conflict at this floor.
+
+        The suspects are the last to be tried without, so that they stay if they can.
+        """
+        chosen, spared = self._priced(), np.isin(np.arange(self.count), suspected[:1])
         if not self.conflicts(chosen, floor):
             chosen[:] = True
-        for row in np.flatnonzero(chosen):
+        for row in [*np.setdiff1d(np.flatnonzero(chosen), suspected), *reversed(suspected)]:
             if chosen[row]:
                 chosen[row] = False
                 if not self.conflicts(chosen, floor):
                     chosen[row] = True
-                elif self.conflicts(fewer := chosen & self._priced(), floor):
+                elif self.conflicts(fewer := chosen & (self._priced() | spared), floor):
                     chosen = fewer
         return chosen
 
@@ -122,12 +179,16 @@ class Diagnosis:
             judge.linear.leeway = 0.0
         floor = 0.0 if judge.conflicts(everything, 0.0) else VANISHING
         judge.conflicts(everything, floor)
-        chosen = judge._irreducible(floor)
+        ranked = suspects(self.problem, judge._prices())
+        chosen = judge._irreducible(floor, [one.row for one in ranked if one.row >= 0])
         judge.conflicts(chosen, floor)
         rows, accounts = np.flatnonzero(chosen), judge._linking_accounts()
-        pressed = np.abs(judge.linear.cell_prices()) > _NOISE
+        cell_prices, prices = judge.linear.cell_prices(), judge._prices() * chosen
+        pressed = np.abs(cell_prices) > _NOISE
         judge.linear.leeway = 0.0
-        shift = self._least_shift(chosen)
+        shift = self._to_likely_value(ranked)
+        remedy = f"The {'smallest' if shift is None else 'likeliest'} change that resolves it"
+        shift = self._least_shift(chosen, ranked) if shift is None else shift
         changes = (
             []
             if shift is None
@@ -135,23 +196,37 @@ class Diagnosis:
                 self.constraints, self.beyond_rounding(shift), self.linear.cell_values()
             )
         )
-        lines = [self._headline(len(rows), floor)]
+        lines = [*self._leading(ranked), self._headline(len(rows), floor)]
         lines += [
             f"  {self.constraints.cited(row)}: {statement(self.constraints, row)}"
             for row in rows[:_MOST_SHOWN]
         ]
         if len(rows) > _MOST_SHOWN:
             lines.append(f"  and {len(rows) - _MOST_SHOWN} more; --json lists them all.")
+        per_unit = cell_prices * pressed / self.problem.unit / self.problem.level
+        lines += filter(None, [two_sides(self.problem, prices, per_unit)])
         if accounts:
             lines.append(f"They are linked by the balance of {listing(accounts)}.")
         lines += judge._causes(rows, floor, pressed)
         if changes:
-            lines.append("The smallest change that resolves it:")
+            lines.append(f"{remedy}:")
             lines += [f"  {change}" for change in changes[:_MOST_SHOWN]]
             lines.append("Correct the figures, or use --relax ('relax: true') to make this change.")
         return InfeasibleError(
-            "\n".join(lines), [self.constraints.name(row) for row in rows], accounts, changes
+            "\n".join(lines),
+            [self.constraints.name(row) for row in rows],
+            accounts,
+            changes,
+            ranked,
         ), shift
+
+    def _leading(self, ranked: list[Suspect]) -> list[str]:
+        """The first suspect, with those that the prior cannot tell from it."""
+        close = _close_to_first(ranked)
+        if len(close) == 1:
+            return [f"Most likely wrong: {close[0]}."]
+        lead = "Nothing shows clearly which figure is wrong. The likeliest are:"
+        return [lead, *(f"  {one}" for one in close[:3])] if close else []
 
     def _headline(self, count: int, floor: float) -> str:
         what = "this constraint" if count == 1 else f"these {count} constraints together"
@@ -169,8 +244,8 @@ class Diagnosis:
             ]
         if not constraints.weights.nnz:
             return [
-                "Its cells are all zero in the prior, and zero cells stay "
-                "zero. Give the prior a cell there."
+                "Its cells are all zero in the prior, and zero cells stay zero. Give the prior a "
+                "cell there, or use the method bayes and list the cell under 'net'."
             ]
         if totals := self._unequal_totals(rows):
             return [totals]
@@ -178,7 +253,15 @@ class Diagnosis:
             pressed.any() and self.problem.method == "errors"
         ):
             return [self._limits()]
-        return [f"A cell would have to change sign, among: {names}."] if pressed.any() else []
+        remedy = (
+            "give the accounts' kinds, or list it under 'net'"
+            if self.problem.method == "bayes"
+            else "use the method bayes, with the accounts' kinds"
+        )
+        return [
+            f"A cell would have to change sign, among: {names}.",
+            f"If that cell is net, as saving and stock changes are, {remedy}.",
+        ] * bool(pressed.any())
 
     def _unequal_totals(self, rows: Ints) -> str:
         """Two families of exact totals that cover the same cells, such as rows and columns."""
@@ -204,6 +287,10 @@ class Diagnosis:
         if self.problem.method == "errors":
             causes.append("With 'errors', no cell moves by more than three standard errors.")
         return " ".join([*causes, "Give the cells more room, or correct the prior."])
+
+
+def _close_to_first(ranked: list[Suspect]) -> list[Suspect]:
+    return [one for one in ranked if one.evidence > ranked[0].evidence - _DECISIVE]
 
 
 def shifted(problem: Problem, shift: Floats) -> Problem:

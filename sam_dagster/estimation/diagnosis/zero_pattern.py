@@ -23,15 +23,20 @@ def cells_set_to_zero(problem: Problem) -> Flags:
         adds, subtracts = (terms > 0).sum(axis=1) > 0, (terms < 0).sum(axis=1) > 0
         lower, upper = constraints.lower[candidates], constraints.upper[candidates]
         forced = ((upper == 0) & ~subtracts) | ((lower == 0) & ~adds)
+        forced &= abs(constraints.weights[candidates]) @ problem.net == 0
         zeroed[terms[forced].indices] = True
     return zeroed & ~problem.fixed
 
 
-def one_way_cells(prior: Matrix) -> Flags:
-    """Payments that no chain of other payments leads back from. No SAM can balance with them."""
+def one_way_cells(prior: Matrix, net: Flags) -> Flags:
+    """Payments that no chain of other payments leads back from. No SAM can balance with them.
+
+    A `net` cell may go either way.
+    """
     receiver, payer = prior.mirrored()
     count = len(prior.rows)
-    links = sparse.csr_array((np.ones(len(payer), bool), (receiver, payer)), (count, count))
+    ends = np.append(receiver, payer[net]), np.append(payer, receiver[net])
+    links = sparse.csr_array((np.ones(len(ends[0]), bool), ends), (count, count))
     circuit = connected_components(links, connection="strong")[1]
     return np.asarray(circuit[receiver] != circuit[payer])
 

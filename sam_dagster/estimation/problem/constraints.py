@@ -2,17 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from sam_dagster.estimation.problem.error_supports import Cost, Support
+from sam_dagster.estimation.problem.error_supports import Cost, NormalError, Support
 from sam_dagster.estimation.problem.options import Tolerance
 from sam_dagster.model.arrays import Flags, Floats, Index, Ints, last_digit
 from sam_dagster.model.schema import margin_around
 
 Sparse = Any
+_MOST_ROUNDING = 0.01
+
+
+class Figure(NamedTuple):
+    source: str
+    record: int
+    place: str
 
 
 @dataclass(frozen=True)
@@ -26,12 +33,25 @@ class Family:
     over: Sparse | None = None
     """For ratios, the denominators. Each row then says: numerator − rate · denominator vs 0."""
     rates: Floats | None = None
+    sides: tuple[str, str] | None = None
+    """The two formulas, where cells are compared with cells."""
+    figure: Callable[[int], Figure | None] | None = None
+    """Where a member's target was read."""
 
 
-def rounding_of(figures: Floats) -> Floats:
-    """Half of each figure's last digit, kept between a millionth and a thousandth of it."""
+def rounding_of(
+    figures: Floats, tolerance: Tolerance | None = None, coarsest: float = 1.0
+) -> tuple[Floats, Floats]:
+    """How far each figure of one table may be out by rounding, and the spread of that.
+
+    That is half of the table's last digit, and at least a millionth of the figure, for single
+    precision. A zero is meant. What the user states is an allowance, with no law behind it.
+    """
     figures = np.where(np.isfinite(figures), np.abs(figures), 0.0)
-    return np.clip(last_digit(figures) / 2, 1e-6 * figures, 1e-3 * figures)
+    if tolerance and tolerance.rounding:
+        return margin_around(tolerance.rounding, figures), np.full(len(figures), np.inf)
+    digit = last_digit(figures).min(initial=coarsest) * (figures > 0)
+    return np.maximum(digit / 2, 1e-6 * figures), np.maximum(digit / np.sqrt(12), 1e-6 * figures)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +67,13 @@ class Constraints:
     upper: Floats
     error: Floats
     rounding: Floats
+    """How far the figure's rounding lets its target move."""
+    spread: Floats
+    """The standard deviation of that rounding."""
+    firm: Flags
+    """The targets that take up rounding only where no others can."""
+    tilt: Floats
+    """A draw's pull on a measured sum. Unlike a move of the target, it leaves the support be."""
     family: Ints
     member: Ints
     families: tuple[Family, ...]
@@ -62,9 +89,7 @@ class Constraints:
     ) -> Self:
         count, error = len(lower), np.zeros(len(lower))
         figure = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0))
-        rounding = rounding_of(figure)
-        if tolerance and tolerance.rounding:
-            rounding = margin_around(tolerance.rounding, figure)
+        rounding, spread = rounding_of(figure, tolerance)
         if tolerance and tolerance.within:
             lower = lower - margin_around(tolerance.within, lower)
             upper = upper + margin_around(tolerance.within, upper)
@@ -74,7 +99,10 @@ class Constraints:
         weights = sparse.csr_array(weights)
         weights.eliminate_zeros()
         members = np.zeros(count, int), np.arange(count)
-        return cls(weights, lower, upper, error, rounding, *members, (family,))
+        loose, untilted = np.zeros(count, bool), np.zeros(count)
+        return cls(
+            weights, lower, upper, error, rounding, spread, loose, untilted, *members, (family,)
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Constraints"], cells: int) -> Self:
@@ -86,11 +114,16 @@ class Constraints:
             for part, start in zip(parts, starts, strict=False)
         ]
         arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in _PER_ROW)
-        return cls(
+        whole = cls(
             sparse.vstack([part.weights for part in parts], format="csr"),
             **dict(zip(_PER_ROW, arrays, strict=True)),
             families=tuple(family for part in parts for family in part.families),
         )
+        # Where all the figures are small whole numbers, they are an example and were not rounded.
+        figures = np.abs(np.nan_to_num([whole.lower, whole.upper], posinf=0, neginf=0)).max(axis=0)
+        inferred = np.isfinite(whole.spread) & (figures > 0)
+        most = np.where(inferred, _MOST_ROUNDING * figures.max(initial=0.0), np.inf)
+        return replace(whole, rounding=np.minimum(whole.rounding, most))
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -106,6 +139,15 @@ class Constraints:
         family = self.family_of(row)
         label = family.label(self.member[row]) if family.label else ""
         return f"{family.name} [{label}]" if label else family.name
+
+    def figure(self, row: Index) -> Figure | None:
+        read = self.family_of(row).figure
+        return read(self.member[row]) if read else None
+
+    def place(self, row: Index) -> str:
+        """The line of the source that holds the target, or else that of the constraint."""
+        figure = self.figure(row)
+        return figure.place if figure else self.family_of(row).place
 
     def cited(self, row: Index) -> str:
         place = self.family_of(row).place
@@ -129,9 +171,26 @@ class Constraints:
         """The range that each sum may take, errors included."""
         lower, upper = self.lower.copy(), self.upper.copy()
         for support, rows in self.by_support():
-            lower[rows] += self.error[rows] * support.points[0]
-            upper[rows] += self.error[rows] * support.points[-1]
+            lower[rows] += self.error[rows] * support.ends[0]
+            upper[rows] += self.error[rows] * support.ends[1]
         return lower, upper
+
+    def with_normal_errors(self) -> Self:
+        families = tuple(
+            replace(family, support=NormalError(family.support.points, family.support.weights))
+            if type(family.support) is Support
+            else family
+            for family in self.families
+        )
+        return replace(self, families=families)
+
+    def measurement(self) -> tuple[Floats, Floats]:
+        """What each measured sum is expected to be, and its standard deviation."""
+        expected, spread = self.lower.copy(), np.zeros(len(self))
+        for support, rows in self.by_support():
+            expected[rows] += self.error[rows] * support.mean
+            spread[rows] = self.error[rows] * support.spread
+        return expected, spread
 
     def error_cost(self, sums: Floats) -> Cost:
         """Σ w·ln(w/w̄) of each row's error, as a function of its sum."""
@@ -139,7 +198,9 @@ class Constraints:
         for support, rows in self.by_support():
             width = self.error[rows]
             value, slope, curvature = support.cost((sums[rows] - self.lower[rows]) / width)
-            cost[:, rows] = value, slope / width, curvature / width**2
+            tilt = self.tilt[rows]
+            value = value - tilt * (sums[rows] - self.lower[rows])
+            cost[:, rows] = value, slope / width - tilt, curvature / width**2
         return cost[0], cost[1], cost[2]
 
     def shifted(self, change: Floats) -> Self:

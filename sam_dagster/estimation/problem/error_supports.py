@@ -34,6 +34,15 @@ class Support:
     def mean(self) -> float:
         return float(np.dot(self.points, self.weights))
 
+    @property
+    def spread(self) -> float:
+        """The standard deviation."""
+        return float(np.sqrt(np.dot(self.weights, (np.array(self.points) - self.mean) ** 2)))
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.points[0], self.points[-1]
+
     def cost(self, errors: Floats) -> Cost:
         points, low, high = np.array(self.points), self.points[0], self.points[-1]
         inside = np.clip(errors, low + _EDGE * (high - low), high - _EDGE * (high - low))
@@ -75,6 +84,19 @@ class Support:
             astray = (slope < below) | (slope > above)
             slope[astray] = (below[astray] + above[astray]) / 2
         return slope
+
+
+@dataclass(frozen=True)
+class NormalError(Support):
+    """A normal error with the support's mean and variance. It costs its squared standard score."""
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+    def cost(self, errors: Floats) -> Cost:
+        score = (errors - self.mean) / self.spread
+        return score**2, 2 * score / self.spread, np.full(len(errors), 2 / self.spread**2)
 
 
 CELL_SUPPORT = Support.of((-3.0, 0.0, 3.0), (1.0, 16.0, 1.0))

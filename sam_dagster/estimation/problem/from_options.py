@@ -1,32 +1,48 @@
 """Turns what the user knows into a problem: constraints, macro controls and reliabilities."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sam_dagster.estimation.problem.constraints import Constraints, Family
+from sam_dagster.estimation.problem.cell_errors import Known, scope_of_cells, with_errors
+from sam_dagster.estimation.problem.constraints import Constraints, Family, Figure, rounding_of
+from sam_dagster.estimation.problem.from_tables import ControlLine, controls_as_constraints
+from sam_dagster.estimation.problem.growth import interpolated, level_of
 from sam_dagster.estimation.problem.linear_sums import LinearEvaluator, LinearSum
+from sam_dagster.estimation.problem.net_cells import in_blocks, with_named_zeros
 from sam_dagster.estimation.problem.options import Balancing, Constraint, MacroControls
 from sam_dagster.estimation.problem.problem import (
-    DEFAULT_STANDARD_ERROR,
     TOLERANCE,
     Problem,
     selection,
 )
 from sam_dagster.model.accounts import Accounts
-from sam_dagster.model.arrays import Flags, Floats, Ints, ratio
+from sam_dagster.model.arrays import Floats, ratio
 from sam_dagster.model.economy import passing_through
-from sam_dagster.model.errors import InputError, amount, listing, located, suggestion
-from sam_dagster.model.evaluation import Data
+from sam_dagster.model.errors import InputError, amount, listing, located
+from sam_dagster.model.evaluation import Data, Term
 from sam_dagster.model.formulas import Cells, Name, parse, references
 from sam_dagster.model.matrix import Matrix
 from sam_dagster.model.schema import margin_around
-from sam_dagster.model.scope import Axis, Scope
+from sam_dagster.model.scope import Scope
+from sam_dagster.model.table import Table
 
 MACRO_FAMILY = "macro cell"
+
+
+def starting_matrix(prior: Matrix, accounts: Accounts, spec: Balancing, data: Data) -> Matrix:
+    """The cells that are estimated: the prior's, a later table's, and net cells that start at 0."""
+    with located(spec.place):
+        if spec.growth and (name := spec.growth.later):
+            if name not in data.tables or len(data.tables[name].keys) != 2:
+                raise InputError(f"'{name}' is not a source with rows and columns.")
+            later = data.tables[name].detail(prior.rows).matrix()
+            prior = interpolated(prior, later, spec.growth.position or 0.5)
+        return with_named_zeros(prior, accounts, spec)
 
 
 def build_problem(
@@ -34,78 +50,35 @@ def build_problem(
     accounts: Accounts,
     spec: Balancing,
     data: Data,
-    more: Sequence[Constraints] = (),
-    blocks: Mapping[str, Flags] | None = None,
+    controls: Sequence[ControlLine] = (),
+    known: Known | None = None,
+    more: Callable[[Matrix], Sequence[Constraints]] = lambda _: (),
 ) -> Problem:
-    """`spec` has its method and `balance` settled. `blocks` says which cells each block made."""
+    """`prior` is a starting matrix, and `spec` has its method and `balance` settled."""
     assert spec.method is not None and spec.balance is not None
-    parts = list(more)
-    if spec.macro:
-        with located(spec.macro.place or spec.place):
-            parts.append(_macro_controls(prior, accounts, spec.macro, data))
-    for constraint in spec.constraints:
-        with located(constraint.place or f"Constraint '{constraint.title}'"):
-            parts += _Compiler(prior, accounts, constraint, data, spec.balance).constraints()
+
+    def compiled(prior: Matrix) -> Constraints:
+        parts = [*more(prior), *controls_as_constraints(controls, prior, accounts)]
+        if spec.macro:
+            with located(spec.macro.place or spec.place):
+                parts.append(_macro_controls(prior, accounts, spec.macro, data))
+        for constraint in spec.constraints:
+            with located(constraint.place or f"Constraint '{constraint.title}'"):
+                compiler = _Compiler(prior, accounts, constraint, data, bool(spec.balance))
+                parts += compiler.constraints()
+        return Constraints.joined(parts, len(prior.values))
+
     with located(spec.place):
-        held = None if spec.cells is None else ~_in_block(prior, accounts, spec.cells)
+        held = None if spec.cells is None else ~in_blocks(prior, accounts, spec.cells)
         multiplicative = accounts.select(spec.multiplicative) if spec.multiplicative else None
-    return Problem(
-        prior,
-        spec.method,
-        Constraints.joined(parts, len(prior.values)),
-        spec.balance,
-        _standard_errors(prior, accounts, spec, data, blocks or {}),
-        held,
-        multiplicative,
-    )
-
-
-def _in_block(prior: Matrix, accounts: Accounts, block: tuple[str, str]) -> Flags:
-    return accounts.select(block[0])[prior.i] & accounts.select(block[1])[prior.j]
-
-
-def _scope_of_cells(
-    prior: Matrix, accounts: Accounts, block: tuple[str, str], cells: Ints
-) -> Scope:
-    rows, columns = Axis.of(accounts, block[0]), Axis.of(accounts, block[1])
-    return Scope(
-        accounts, (rows, columns), (rows.group[prior.i[cells]], columns.group[prior.j[cells]])
-    )
-
-
-def _standard_errors(
-    prior: Matrix, accounts: Accounts, spec: Balancing, data: Data, blocks: Mapping[str, Flags]
-) -> Floats | None:
-    if not spec.reliability:
-        return None
-    errors = np.full(len(prior.values), DEFAULT_STANDARD_ERROR)
-    for line in spec.reliability:
-        with located(line.place):
-            if line.block and line.block not in blocks:
-                raise InputError(
-                    f"There is no block '{line.block}'.{suggestion(line.block, blocks)}"
-                )
-            block = line.cells or ("*", "*")
-            cells = np.flatnonzero(
-                blocks[line.block] if line.block else _in_block(prior, accounts, block)
-            )
-            evaluate = LinearEvaluator(_scope_of_cells(prior, accounts, block, cells), data, prior)
-            evaluate.prior_value = prior.values[cells]
-            values = evaluate(line.standard_error, "rate")
-            if isinstance(values, LinearSum) or (values < 0).any():
-                raise InputError("A standard error is a positive share of its cell, such as 10%.")
-            if (
-                "%" not in line.standard_error
-                and 2 <= values[values > 0].min(initial=np.inf) < np.inf
-            ):
-                raise InputError(
-                    f"A standard error of {amount(values.max())} is that many times the cell. "
-                    "For percentages write 10%, or multiply by 1%."
-                )
-            # A blank in a table of errors says nothing; it does not fix the cell.
-            says_nothing = evaluate.blank(anywhere=True) & (values == 0)
-            errors[cells] = np.where(says_nothing, errors[cells], values)
-    return errors
+    problem = Problem(prior, spec.method, compiled(prior), spec.balance, None, held, multiplicative)
+    if spec.growth:
+        # Held cells are figures of the new year already.
+        fixed = with_errors(problem, accounts, spec, data, known or Known()).fixed
+        level = level_of(compiled, prior)
+        prior = replace(prior, values=np.where(fixed, 1.0, level) * prior.values)
+        problem = replace(problem, prior=prior, constraints=compiled(prior))
+    return with_errors(problem, accounts, spec, data, known or Known())
 
 
 def _macro_controls(
@@ -147,8 +120,17 @@ def _macro_controls(
     )
     if not (spec.table or spec.rounding or macro.relative_gaps.max() > TOLERANCE):
         # A balanced macro SAM agrees with itself, so other figures take up any rounding.
-        controls = replace(controls, rounding=np.zeros(len(targets)))
+        controls = replace(controls, firm=np.ones(len(targets), bool))
     return controls.rows(wanted)
+
+
+def _figure(term: Term, tables: Mapping[str, Table], point: int) -> Figure | None:
+    assert isinstance(term.reference, Name) and term.point_bins is not None
+    assert term.records is not None
+    source = term.reference.head
+    for record in term.records[term.record_bins == term.point_bins[point]].tolist():
+        return Figure(source, record, tables[source].place(record))
+    return None
 
 
 class _Compiler:
@@ -181,8 +163,8 @@ class _Compiler:
         value = self.spec.value
         if value and Name("prior") not in references(parse(value)):
             return Scope.of_block(accounts, *block)
-        cells = np.flatnonzero(_in_block(self.prior, accounts, block))
-        return _scope_of_cells(self.prior, accounts, block, cells)
+        cells = np.flatnonzero(in_blocks(self.prior, accounts, block))
+        return scope_of_cells(self.prior, accounts, block, cells)
 
     def _each_cell(self, balance: bool) -> None:
         prior, count = self.prior, len(self.prior.values)
@@ -258,7 +240,10 @@ class _Compiler:
                 raise InputError(
                     "A ratio or a percentage needs a figure as its target, not cells. See prior(…)."
                 )
-            return self._rows(self.left.plus(value, -1.0), zeros + low, zeros + high)
+            rows = self._rows(self.left.plus(value, -1.0), zeros + low, zeros + high)
+            other = self.spec.value or (self.spec.lower if low == 0 else self.spec.upper)
+            sides = (self.spec.sum or "it", str(other))
+            return replace(rows, families=(replace(rows.families[0], sides=sides),))
         if not self.over:
             return self._rows(self.left, value + low, value + high)
         below = self.over.at(self.prior.values)
@@ -275,6 +260,10 @@ class _Compiler:
             high - difference.constant,
             tolerance,
         )
+        if low == high:
+            rounding, spread = rounding_of(value, self.spec, coarsest=0.01)
+            size = np.abs(below)
+            rows = replace(rows, rounding=rounding * size, spread=spread * np.where(size, size, 1))
         if self.spec.error:
             rows = replace(rows, error=margin_around(self.spec.error, value) * np.abs(below))
         if not self.scope.axes and not below[0]:
@@ -282,9 +271,10 @@ class _Compiler:
         return self._needed(rows.rows(below != 0))
 
     def _family(self) -> Family:
-        return Family(
-            self.spec.title, self.spec.place, self.scope.label if self.scope.axes else None
-        )
+        label = self.scope.label if self.scope.axes else None
+        terms = [term for term in self.evaluate.terms.values() if term.records is not None]
+        figure = partial(_figure, terms[0], self.evaluate.data.tables) if terms else None
+        return Family(self.spec.title, self.spec.place, label, figure=figure)
 
     def _rows(self, left: LinearSum, lower: Floats, upper: Floats) -> Constraints:
         rows = Constraints.of(self._family(), left.weights, lower, upper, self.spec)

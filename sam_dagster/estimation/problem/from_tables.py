@@ -90,9 +90,8 @@ def totals_as_constraints(
 ) -> Constraints:
     """A total for each of `labels`, which are the table's rows or columns."""
     account = pd.Index(labels).get_indexer(prior.rows)[prior.i if side == "row" else prior.j]
-    weights = selection(
-        account, np.arange(len(account)), np.ones(len(account)), (len(labels), len(account))
-    )
+    cells = np.flatnonzero(account >= 0)
+    weights = selection(account[cells], cells, np.ones(len(cells)), (len(labels), len(account)))
 
     whole = Constraints.of(Family(""), weights, figures, figures)
     families = tuple(

@@ -1,4 +1,4 @@
-"""The level of a `coefficients` solution, which its objective cannot see."""
+"""The level of a matrix: that of a new year, and the one that `coefficients` cannot see."""
 
 from dataclasses import replace
 
@@ -8,9 +8,34 @@ from scipy.sparse.csgraph import connected_components
 
 from sam_dagster.estimation.problem.constraints import Constraints, Family
 from sam_dagster.estimation.problem.problem import Problem, selection
-from sam_dagster.model.arrays import Flags, Floats, Ints, sums
+from sam_dagster.model.arrays import Flags, Floats, Ints, ratio, sums
 
 KEPT_LEVEL = "grand total of the prior"
+_NET_BELOW = 0.8  # A table whose sum is less than this share of its gross sum is a net table.
+_TELLING = 0.2
+
+
+def new_level(net: Floats, gross: Floats, totals: Floats) -> float:
+    """The factor that the prior is first scaled by, so that its unit cannot matter.
+
+    The arguments are by line. In a net table, such as one of margins, the ratio of the sums says
+    nothing. There each line counts as far as its cells have one sign; and unless the lines clearly
+    move together, the table keeps its level but for a change of unit.
+    """
+    if abs(net.sum()) >= _NET_BELOW * gross.sum() and net.sum() * totals.sum() > 0:
+        return float(totals.sum() / net.sum())
+    weight = ratio(np.abs(net), gross)
+    if weight.max() < 1e-9 or not weight @ np.abs(totals):
+        return 1.0
+    level = float(weight @ np.abs(totals) / (weight @ np.abs(net)))
+    telling = weight >= _TELLING * weight.max()
+    growth, unit = totals[telling] / net[telling], 10.0 ** round(np.log10(level))
+    # Where every line cancels, the totals may change tenfold while the cells hardly move.
+    cancelling = weight.max() < _TELLING and np.ptp(growth) > 1e-6 * level
+    if cancelling and (np.abs(totals) <= gross).all() and level > 0.01:
+        return 1.0
+    doubt = np.ptp(growth) + 1e-9 * unit
+    return unit if growth.min() - doubt <= unit <= growth.max() + doubt else level
 
 
 def _groups(problem: Problem) -> tuple[Ints, Ints, int]:
@@ -66,7 +91,7 @@ def kept_levels(problem: Problem) -> Constraints | None:
     weights = selection(cell_group, np.arange(len(problem)), signs, (groups, len(problem)))[loose]
     total = weights @ problem.prior.values
     kept = Constraints.of(Family(KEPT_LEVEL, "added for want of a level"), weights, total, total)
-    return replace(kept, rounding=0 * total)
+    return replace(kept, rounding=0 * total, spread=0 * total)
 
 
 def _targets(constraints: Constraints) -> Flags:

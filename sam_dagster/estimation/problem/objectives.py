@@ -4,6 +4,7 @@ The ratio is r = t/p for a cell judged by its flow, and r = a/q for one judged b
 """
 
 import numpy as np
+from scipy import linalg, sparse
 
 from sam_dagster.estimation.problem.error_supports import CELL_SUPPORT, Cost
 from sam_dagster.estimation.problem.problem import DEFAULT_STANDARD_ERROR, Problem
@@ -11,6 +12,8 @@ from sam_dagster.model.arrays import Floats, ratio, sums
 
 
 class Objective:
+    shared_errors = 0
+
     def __init__(self, problem: Problem) -> None:
         self.method, self.errors = problem.method, problem.errors
         self.logarithmic = problem.on_coefficient
@@ -67,6 +70,61 @@ class Objective:
 
     def value(self, change: Floats) -> float:
         return float(self.cost(ratio(change, self.totals(change)))[0].sum())
+
+
+class NormalObjective(Objective):
+    """zᵀ·K⁻¹·z, with K = F·Fᵀ + diag(s²).
+
+    z is ln(t/p) for an ordinary cell of `bayes`, and else (t − p)/unit. With a the shared errors,
+    this is the least value of Σ ((z − F·a)/s)² + Σ a².
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.centre, self.loadings = problem.centre, problem.loadings
+        self.logarithmic = ~problem.net & (self.method == "bayes")
+        self.weight = np.where(problem.fixed, 1.0, problem.own_errors) ** -2.0
+        self.shared_errors = self.loadings.shape[1]
+        self.gather = self.loadings.T.tocsr()
+        self._factor = linalg.cho_factor(self.stiffness(self.weight), overwrite_a=True)
+
+    def stiffness(self, weights: Floats) -> Floats:
+        """I + Fᵀ·diag(weights)·F."""
+        matrix = (self.gather @ (sparse.diags_array(weights) @ self.loadings)).toarray()
+        matrix[np.diag_indices_from(matrix)] += 1
+        return np.asarray(matrix)
+
+    def deviation(self, r: Floats) -> tuple[Floats, Floats]:
+        """z, and its slope."""
+        r = np.where(self.logarithmic, np.maximum(r, 1e-100), r)
+        z = np.log(r, out=r - self.centre, where=self.logarithmic)
+        return z, 1 / np.where(self.logarithmic, r, 1.0)
+
+    def parts(self, z: Floats) -> tuple[Floats, Floats]:
+        """The likeliest shared errors, and what they leave to each cell."""
+        shared, own = np.zeros(self.shared_errors), z
+        # The second round removes the rounding that large weights would blow up.
+        for _ in range(2 * bool(self.shared_errors)):
+            force = self.gather @ (self.weight * own) - shared
+            shared = shared + linalg.cho_solve(self._factor, force, check_finite=False)
+            own = z - self.loadings @ shared
+        return shared, own
+
+    def cost(self, r: Floats) -> Cost:
+        """The curvature is with the shared errors held, and never below Gauss-Newton's."""
+        z, rate = self.deviation(r)
+        shared, own = self.parts(z)
+        bend = 1 - np.minimum(own, 0) * self.logarithmic
+        return (
+            self.weight * own**2 + shared @ shared / len(r),
+            2 * self.weight * own * rate,
+            2 * self.weight * bend * rate**2,
+        )
+
+
+def objective_of(problem: Problem) -> Objective:
+    shares_errors = problem.method == "least_squares" and problem.shared is not None
+    return (NormalObjective if problem.method == "bayes" or shares_errors else Objective)(problem)
 
 
 def normalised_entropy(problem: Problem, values: Floats) -> float:

@@ -16,7 +16,9 @@ from sam_dagster.model.schema import (
 )
 
 Method = Annotated[
-    Literal["coefficients", "flows", "errors", "least_squares", "least_absolute", "ras", "gras"],
+    Literal[
+        "coefficients", "flows", "errors", "least_squares", "least_absolute", "bayes", "ras", "gras"
+    ],
     AfterValidator(lambda method: "flows" if method in ("ras", "gras") else method),
 ]
 Solver = Literal["auto", "newton", "ipopt"]
@@ -119,12 +121,35 @@ class Reliability(Spec):
     cells: Block | None = None
     block: Word | None = None
     """The cells that this block of the recipe made."""
-    standard_error: FormulaText
+    standard_error: FormulaText | None = None
     """Relative to the cell, as in 10%. Zero holds the cell at its prior."""
+    bias: Share | None = Field(default=None, gt=0, le=1)
+    """The standard error by which all these cells may be too high or too low together."""
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:
         self.one_of("cells", "block")
+        if self.standard_error is None and self.bias is None:
+            raise ValueError("give a standard_error, a bias, or both")
+        return self
+
+
+class Growth(Spec):
+    """Takes the prior for a table of an earlier year. `true` is short for no later table."""
+
+    later: Word | None = None
+    """A source that holds the table of a later year, to interpolate towards."""
+    position: Share | None = Field(default=None, gt=0, lt=1)
+    """Where the year lies between the two tables, from 0 to 1. Halfway unless given."""
+
+    @classmethod
+    def expand(cls, data: Any) -> Any:
+        return {} if data in (True, "true") else super().expand(data)
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        if self.position and not self.later:
+            raise ValueError("position goes with later")
         return self
 
 
@@ -145,10 +170,15 @@ class Balancing(Spec):
     reliability: Annotated[list[Reliability], BeforeValidator(listed)] = Field(default=[])
     multiplicative: Selector | None = None
     """For `errors`: the columns whose errors multiply coefficients, not add to flows."""
+    net: list[Block] = Field(default=[])
+    """For `bayes`: more cells that may change sign, or start from zero."""
+    keep_sign: list[Block] = Field(default=[])
+    """For `bayes`: cells that keep their sign, though their accounts' kinds make them net."""
+    growth: Growth | None = None
     relax: bool = False
-    """If nothing fits, make the smallest change to the constraints and go on."""
+    """If nothing fits, change the likeliest suspects among the constraints and go on."""
 
     @property
     def formulas(self) -> list[str]:
         texts = [text for constraint in self.constraints for text in constraint.formulas]
-        return texts + [line.standard_error for line in self.reliability]
+        return texts + [line.standard_error for line in self.reliability if line.standard_error]

@@ -1,5 +1,6 @@
 """An estimation: a prior, an objective, and what is known."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from sam_dagster.model.arrays import Flags, Floats, Ints, sums
 from sam_dagster.model.matrix import Matrix
 
 DEFAULT_STANDARD_ERROR = 0.25
+NORMAL_METHODS = ("bayes", "least_squares")
 TOLERANCE = 1e-9
 """A constraint holds when it is met to this share of its cells' size."""
 
@@ -21,8 +23,19 @@ def selection(rows: Ints, cells: Ints, weights: Floats, shape: tuple[int, int]) 
 
 
 @dataclass(frozen=True, eq=False)
+class Causes:
+    """A figure for each cell and each named cause of error."""
+
+    weights: Sparse
+    names: tuple[str, ...]
+
+    def of(self, cells: Flags) -> "Causes":
+        return replace(self, weights=self.weights[cells])
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """The unknowns are the non-zero cells of `prior`, and each keeps its sign.
+    """The unknowns are the cells of `prior`, and each keeps its sign unless it is net.
 
     A rectangular table stands in a square matrix over all its labels, with `balance` off.
     """
@@ -37,20 +50,68 @@ class Problem:
     """The cells that stay at their prior."""
     multiplicative: Flags | None = None
     """For `errors`, the accounts whose column has its errors on coefficients."""
+    net_unit: Floats | None = None
+    """For a cell that may change sign, what its errors are shares of. Zero for the others."""
+    shared: Causes | None = None
+    """The errors that cells have in common, as each cell's loading on a standard normal."""
+    noise: Causes | None = None
+    """The share of each cell's own variance that comes from each source."""
+    states_errors: bool = False
+    """The errors are the user's, or the growth model's, and no mere default."""
+    place_of_cell: Callable[[str, str], str] | None = None
+    """By row and column, where a cell was read."""
+
+    def __post_init__(self) -> None:
+        if self.method in NORMAL_METHODS and self.constraints.error.any():
+            object.__setattr__(self, "constraints", self.constraints.with_normal_errors())
 
     def __len__(self) -> int:
         return len(self.prior.values)
 
-    @property
-    def errors(self) -> Floats:
+    @cached_property
+    def net(self) -> Flags:
+        return np.zeros(len(self), bool) if self.net_unit is None else self.net_unit != 0
+
+    @cached_property
+    def unit(self) -> Floats:
+        """Solvers measure each cell as a multiple of this, which they call its change."""
+        values = self.prior.values
+        return values if self.net_unit is None else np.where(self.net, self.net_unit, values)
+
+    @cached_property
+    def centre(self) -> Floats:
+        """The change that leaves each cell at its prior."""
+        return np.asarray(self.prior.values / self.unit)
+
+    @cached_property
+    def loadings(self) -> Sparse:
+        """F, the shared errors. A held cell has none."""
+        if self.shared is None:
+            return sparse.csr_array((len(self), 0))
+        free = np.ones(len(self)) if self.held is None else ~self.held * 1.0
+        return sparse.csr_array(sparse.diags_array(free) @ self.shared.weights)
+
+    @cached_property
+    def own_errors(self) -> Floats:
+        """s, in K = F·Fᵀ + diag(s²). It is at least a thousandth of the shared error."""
         if self.standard_errors is None:
             return np.full(len(self), DEFAULT_STANDARD_ERROR)
-        return np.where(self.standard_errors > 0, self.standard_errors, DEFAULT_STANDARD_ERROR)
+        return np.maximum(self.standard_errors, 1e-3 * np.sqrt(self._shared_variance))
+
+    @cached_property
+    def _shared_variance(self) -> Floats:
+        return np.asarray(self.loadings.power(2).sum(axis=1))
+
+    @cached_property
+    def errors(self) -> Floats:
+        """Each cell's standard error, own and shared together. For weights, so never zero."""
+        whole = np.hypot(self.own_errors, np.sqrt(self._shared_variance))
+        return np.where(whole > 0, whole, DEFAULT_STANDARD_ERROR)
 
     @cached_property
     def fixed(self) -> Flags:
         fixed = np.zeros(len(self), bool) if self.held is None else self.held
-        return fixed if self.standard_errors is None else fixed | (self.standard_errors == 0)
+        return np.asarray(fixed | (self.own_errors == 0))
 
     @cached_property
     def payer(self) -> Ints:
@@ -89,13 +150,13 @@ class Problem:
         return rows.tocsr()
 
     def cell_limits(self) -> tuple[Floats, Floats]:
-        """How far the method itself lets each cell go, as a multiple of its prior."""
-        lower, upper = np.zeros(len(self)), np.full(len(self), np.inf)
+        """How far the method itself lets each cell go, as a multiple of its unit."""
+        lower, upper = np.where(self.net, -np.inf, 0.0), np.full(len(self), np.inf)
         if self.method == "errors":
             reach, additive = CELL_SUPPORT.points[-1] * self.errors, ~self.on_coefficient
             lower = np.where(additive, np.maximum(1 - reach, 0), lower)
             upper = np.where(additive, 1 + reach, upper)
-        return np.where(self.fixed, 1.0, lower), np.where(self.fixed, 1.0, upper)
+        return np.where(self.fixed, self.centre, lower), np.where(self.fixed, self.centre, upper)
 
     def coefficient_limits(self, cells: Ints) -> Sparse:
         """Rows that must be ≥ 0 for these cells' multiplicative errors to lie in their support."""
@@ -122,7 +183,7 @@ class Problem:
         """How far each constraint is from holding, as a share of its size. Negative is room."""
         weights, (lower, upper) = self.constraints.weights, self.constraints.limits()
         total = weights @ values
-        miss = np.maximum(lower - total, total - upper)
+        miss = np.maximum(np.maximum(lower - total, total - upper), -1e300)
         return np.asarray(miss / np.maximum(abs(weights) @ np.abs(values), 1e-300 + np.abs(miss)))
 
     def imbalance(self, values: Floats) -> float:
@@ -132,9 +193,10 @@ class Problem:
 
     def is_met_by(self, values: Floats, tolerance: float = TOLERANCE) -> bool:
         """Trust no solver's status: check the cells against everything."""
-        change, (lower, upper) = values / self.prior.values, self.cell_limits()
+        change, (lower, upper) = values / self.unit, self.cell_limits()
         return bool(
-            ((change >= lower * (1 - tolerance)) & (change <= upper * (1 + tolerance))).all()
+            (change >= lower - tolerance * np.abs(lower)).all()
+            and (change <= upper + tolerance * np.abs(upper)).all()
             and self.imbalance(values) <= tolerance
             and (self.excess(values) <= tolerance).all()
             and not self.beyond_support(values).any()
@@ -153,6 +215,9 @@ class Problem:
             constraints=replace(self.constraints, weights=weights, families=families),
             standard_errors=None if self.standard_errors is None else self.standard_errors[kept],
             held=None if self.held is None else self.held[kept],
+            net_unit=None if self.net_unit is None else self.net_unit[kept],
+            shared=self.shared and self.shared.of(kept),
+            noise=self.noise and self.noise.of(kept),
         )
 
     def with_more(self, more: Constraints) -> "Problem":

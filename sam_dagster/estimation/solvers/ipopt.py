@@ -1,6 +1,7 @@
 """The Ipopt path, through cyipopt with exact sparse derivatives.
 
-The unknowns are the cells' changes, the column totals, and the sums measured with error.
+The unknowns are the cells' changes, the column totals, the sums measured with error, and last
+any shared errors.
 """
 
 from importlib.util import find_spec
@@ -9,6 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sam_dagster.estimation.problem.error_supports import Cost
+from sam_dagster.estimation.problem.objectives import NormalObjective
 from sam_dagster.estimation.problem.problem import selection
 from sam_dagster.estimation.solvers.progress import Progress
 from sam_dagster.estimation.solvers.scaled_form import NoSolution, Programme, Solution
@@ -46,7 +49,9 @@ def solve_ipopt(programme: Programme) -> Solution:
             "Ipopt is not installed. Use --solver newton, or install it with: "
             "conda install -c conda-forge cyipopt"
         ) from None
-    model = _Model(programme)
+    model = (_NormalModel if isinstance(programme.objective, NormalObjective) else _Model)(
+        programme
+    )
     solver = cyipopt.Problem(
         n=len(model.start),
         m=len(model.row_lower),
@@ -97,13 +102,15 @@ class _Model:
         self.upper = np.concatenate([programme.upper, none + np.inf, self.row_upper[measured]])
         self.row_lower[measured] = self.row_upper[measured] = 0.0
         start = np.clip(programme.start, programme.lower, programme.upper)
-        middle = (programme.row_lower[measured] + programme.row_upper[measured]) / 2
+        middle = programme.constraints.measurement()[0][measured - programme.first]
+        middle /= programme.size[measured]
         self.start = np.concatenate([start, shares @ start, middle])
         totals = goal.totals(start)
         curvature = goal.cost(programme.start / totals)[2] / totals**2
-        weight = curvature * start**2
+        size = programme.magnitude(start)
+        weight = curvature * size**2
         self.scale = 1 / float(np.median(weight))
-        unit = np.sqrt(np.clip(weight * self.scale, 1e-2, 1e4)) / start
+        unit = np.sqrt(np.clip(weight * self.scale, 1e-2, 1e4)) / size
         self.unit = np.concatenate([unit, 1 / (shares @ start), np.ones(len(measured))])
         self.rows = (rows @ sparse.diags_array(1 / self.unit)).tocoo()
         self.row_product = self.rows.tocsr()
@@ -115,8 +122,8 @@ class _Model:
 
     def parts(self, unknowns: Floats) -> tuple[Floats, Floats, Floats]:
         """The changes, each cell's column total, and the rows' sums."""
-        change, totals, measured = np.split(
-            unknowns / self.unit, [self.cells, self.cells + self.goal.columns]
+        change, totals, measured, _ = np.split(
+            unknowns / self.unit, np.cumsum([self.cells, self.goal.columns, len(self.measured)])
         )
         sums = np.zeros(len(self.programme.size))
         sums[self.measured] = measured
@@ -165,3 +172,56 @@ class _Model:
         self.iterations = iteration
         self.progress.report(iteration, value / self.scale, miss)
         return not self.progress.interrupted
+
+
+class _NormalModel(_Model):
+    """Σ ((z − F·a)/s)² + Σ a², with the shared errors a as unknowns, so that all stays sparse."""
+
+    def __init__(self, programme: Programme) -> None:
+        super().__init__(programme)
+        assert isinstance(programme.objective, NormalObjective)
+        self.normal = normal = programme.objective
+        self.first, self.ties = len(self.start), normal.loadings.tocoo()
+        self.among = sparse.coo_array(np.tril(normal.stiffness(normal.weight)))
+        endless = np.full(normal.shared_errors, np.inf)
+        shared = normal.parts(normal.deviation(self.start[: self.cells])[0])[0]
+        self.start = np.append(self.start, shared)
+        self.unit = np.append(self.unit, np.ones(len(shared)))
+        self.lower, self.upper = np.append(self.lower, -endless), np.append(self.upper, endless)
+        self.pattern = (
+            np.concatenate(
+                [self.pattern[0], self.first + self.ties.col, self.first + self.among.row]
+            ),
+            np.concatenate([self.pattern[1], self.ties.row, self.first + self.among.col]),
+        )
+
+    def _terms(self, unknowns: Floats) -> tuple[Floats, Floats, Floats, Cost]:
+        """Each cell's own error and the slope of its z; the shared errors; the rows' cost."""
+        (change, _, sums), shared = self.parts(unknowns), unknowns[self.first :]
+        z, rate = self.normal.deviation(change)
+        return z - self.normal.loadings @ shared, rate, shared, self.programme.row_cost(sums)
+
+    def objective(self, unknowns: Floats) -> float:
+        own, _, shared, rows = self._terms(unknowns)
+        return self.scale * float(self.normal.weight @ own**2 + shared @ shared + rows[0].sum())
+
+    def gradient(self, unknowns: Floats) -> Floats:
+        own, rate, shared, rows = self._terms(unknowns)
+        force = 2 * self.normal.weight * own
+        slopes = [force * rate, rows[1][self.measured], 2 * shared - self.normal.gather @ force]
+        return np.asarray(self.scale * np.concatenate(slopes) / self.unit)
+
+    def constraints(self, unknowns: Floats) -> Floats:
+        return super().constraints(unknowns[: self.first])
+
+    def hessian(self, unknowns: Floats, prices: Floats, factor: float) -> Floats:
+        own, rate, _, rows = self._terms(unknowns)
+        tie = 2 * self.normal.weight * rate
+        entries = [
+            tie * rate * (1 - own * self.normal.logarithmic),
+            rows[2][self.measured],
+            -tie[self.ties.row] * self.ties.data,
+            2 * self.among.data,
+        ]
+        units = self.unit[self.pattern[0]] * self.unit[self.pattern[1]]
+        return np.asarray(factor * self.scale * np.concatenate(entries) / units)

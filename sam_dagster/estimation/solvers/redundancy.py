@@ -29,21 +29,21 @@ class Dependencies:
 
 def find_dependencies(problem: Problem, near: Floats | None = None) -> Dependencies:
     """`near` are cells of about the solution's size, where the prior's are not."""
-    constraints, prior = problem.constraints, problem.prior.values
+    constraints, prior = problem.constraints, problem.unit
     exact = np.flatnonzero(constraints.exact & ~single_cell_rows(problem))
     first = problem.balance_rows.shape[0]
     rows = sparse.vstack([problem.balance_rows, constraints.weights[exact]], "csr")
     size = abs(rows) @ np.abs(prior if near is None else near)
     targets = np.concatenate([np.zeros(first), constraints.lower[exact]])
     lower, upper = cell_bounds(problem)
-    fixed = upper - lower <= TOLERANCE / 10 * lower
+    fixed = upper - lower <= TOLERANCE / 10 * np.abs(np.nan_to_num(lower, neginf=0.0))
     if fixed.any():
         targets = targets - rows @ np.where(fixed, lower * prior, 0.0)
         rows = rows[:, ~fixed]
     null: Floats = np.zeros((len(targets), 0))
     if 0 < len(targets) <= _MOST_ROWS:
         with threads_for(len(targets)):
-            null = _null_space(rows)
+            null = null_space(rows)
     kept = np.ones(len(targets), bool)
     negligible = TOLERANCE / 2 * (np.abs(null) * size[:, None]).max(axis=0, initial=0.0)
     if null.shape[1]:
@@ -62,8 +62,10 @@ def find_dependencies(problem: Problem, near: Floats | None = None) -> Dependenc
     )
 
 
-def _null_space(rows: sparse.csr_array) -> Floats:
+def null_space(rows: sparse.csr_array) -> Floats:
     """Rank does not depend on the cells' values, so this works on the well-scaled weights alone."""
+    if not rows.shape[0]:
+        return np.zeros((0, 0))
     gram = (rows @ rows.T).toarray()
     length = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
     gram /= length

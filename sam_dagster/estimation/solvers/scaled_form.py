@@ -10,7 +10,7 @@ from scipy import sparse
 
 from sam_dagster.estimation.problem.constraints import Sparse
 from sam_dagster.estimation.problem.error_supports import Cost
-from sam_dagster.estimation.problem.objectives import Objective
+from sam_dagster.estimation.problem.objectives import objective_of
 from sam_dagster.estimation.problem.problem import TOLERANCE, Problem
 from sam_dagster.model.arrays import Flags, Floats, Ints
 
@@ -59,7 +59,7 @@ def cell_bounds(problem: Problem) -> tuple[Floats, Floats]:
     constraints, rows = problem.constraints, np.flatnonzero(single_cell_rows(problem))
     entries = constraints.weights.indptr[rows]
     cells = constraints.weights.indices[entries]
-    unit = constraints.weights.data[entries] * problem.prior.values[cells]
+    unit = constraints.weights.data[entries] * problem.unit[cells]
     ends = constraints.lower[rows] / unit, constraints.upper[rows] / unit
     np.maximum.at(lower, cells, np.minimum(*ends))
     np.minimum.at(upper, cells, np.maximum(*ends))
@@ -73,11 +73,11 @@ class Programme:
         self, problem: Problem, accounts: Ints, constraints: Ints, start: Floats | None = None
     ) -> None:
         """The rows are the balance of `accounts`, then the chosen `constraints`."""
-        self.objective = Objective(problem)
+        self.objective = objective_of(problem)
         self.constraints = problem.constraints.rows(constraints)
         self.first = len(accounts)
         weights = sparse.vstack([problem.balance_rows[accounts], self.constraints.weights], "csr")
-        self.rows, self.size = scaled_rows(weights, problem.prior.values, problem.level)
+        self.rows, self.size = scaled_rows(weights, problem.unit, problem.level)
         low, high = (
             np.concatenate([np.zeros(self.first), side]) / self.size
             for side in self.constraints.limits()
@@ -90,8 +90,14 @@ class Programme:
             np.isfinite(own_upper) & (self.upper >= own_upper),
         )
         self.measured = bool(self.constraints.error.any())
-        change = problem.level if start is None else start / problem.prior.values
+        change = problem.level * problem.centre if start is None else start / problem.unit
         self.start = np.where(self.fixed, self.lower, change)
+        self.net = problem.net
+        self._least = 1e-2 * problem.level * problem.net
+
+    def magnitude(self, change: Floats) -> Floats:
+        """A net cell has a size even as it passes through zero."""
+        return np.asarray(np.maximum(np.abs(change), self._least))
 
     def row_cost(self, sums: Floats) -> Cost:
         cost = np.zeros((3, len(sums)))
@@ -112,13 +118,14 @@ class Programme:
 
 def _with_room(lower: Floats, upper: Floats, relative: bool) -> tuple[Floats, Floats, Flags]:
     """Bounds that nearly meet become one value. Others widen a hair, so that there is an inside."""
-    scale = np.abs(lower) if relative else 1.0
+    scale = np.nan_to_num(np.abs(lower), posinf=0.0) if relative else 1.0
     if (lower - upper > TOLERANCE * scale).any():
         raise NoSolution("the bounds contradict each other")
     fixed = upper - lower <= TOLERANCE / 10 * scale
     room = np.where(fixed, 0.0, TOLERANCE / 100)
     if relative:
-        return lower * (1 - room), np.where(fixed, lower, upper * (1 + room)), fixed
+        wider = upper * (1 + room * np.sign(upper))
+        return lower * (1 - room * np.sign(lower)), np.where(fixed, lower, wider), fixed
     # A sum held far below its prior is checked against its own size, so it gets less room.
     below, above = (room * np.clip(np.abs(side), 0, 1) ** (side != 0) for side in (lower, upper))
     return lower - below, np.where(fixed, lower, upper + above), fixed

@@ -58,7 +58,8 @@ def solve(
         name, solution = "highs", solve_least_absolute(problem)
     else:
         name, solution = solver.name, _solve_within_supports(problem, solver, found, start)
-    values: Floats = solution.change * problem.prior.values
+    values: Floats = solution.change * problem.unit
+    values[problem.net & (np.abs(solution.change) < 1e-11)] = 0.0
     if not level_is_given:
         values = nearest_level(problem, values)
     if not problem.is_met_by(values):
@@ -79,7 +80,7 @@ def _solve_within_supports(
     count, limited = len(problem.constraints), np.zeros(len(problem), bool)
     while True:
         solution = _solve_waking_rows(problem, solver, found, start)
-        beyond = problem.beyond_support(solution.change * problem.prior.values) & ~limited
+        beyond = problem.beyond_support(solution.change * problem.unit) & ~limited
         if not beyond.any():
             return Solution(solution.change, solution.prices[:count], solution.iterations)
         limited |= beyond
@@ -117,7 +118,7 @@ def _solve_waking_rows(
         programme = Programme(problem, found.accounts, np.flatnonzero(awake), start)
         solution = solver.run(programme)
         iterations += solution.iterations
-        values = solution.change * problem.prior.values
+        values = solution.change * problem.unit
         broken = inequality & ~awake
         if broken.any():
             broken &= problem.excess(values) > TOLERANCE / 10
@@ -139,7 +140,7 @@ def _all_prices(problem: Problem, programme: Programme, solution: Solution, rows
         )
         entries = constraints.weights.indptr[single]
         cells = constraints.weights.indices[entries]
-        unit = constraints.weights.data[entries] * problem.prior.values[cells]
+        unit = constraints.weights.data[entries] * problem.unit[cells]
         price, total = left[cells] / unit, unit * solution.change[cells]
         pressed = np.where(price > 0, constraints.lower[single], constraints.upper[single])
         binding = np.abs(total - pressed) <= 1e-6 * np.abs(total)

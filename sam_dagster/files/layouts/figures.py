@@ -240,12 +240,13 @@ def _wide_key(sheet: LaidOut, side: int, name: str, has_figures: Flags) -> _Key:
         if len(labels) <= _MOST_NAMED
         else ((k, labels[k]) for k in aside if k in labels)
     ):
-        parts = found.get(k, Sum(())).parts
+        total = found.get(k, Sum(()))
+        known_by = "called" if called[k] or not own.labels[k] else "found"
         known = Label(
             own.names[k] if own.names[k] != label else "",
             tuple(sorted({*own.aliases[k], own.labels[k]} - {label, ""})),
-            "" if k not in aside else "called" if called[k] or not own.labels[k] else "found",
-            tuple(sorted(labels[part] for part in parts if part in labels)),
+            "" if k not in aside else "doubted" if total.doubted else known_by,
+            tuple(sorted(labels[part] for part in total.parts if part in labels)),
             own.labels[k] if shared[own.labels[k]] > 1 else "",
         )
         if known != Label():

@@ -59,6 +59,12 @@ class Reading:
             about=(about, about),
         )
 
+    def place_of(self, row: str, column: str) -> str:
+        """Of a cell that the file has."""
+        matrix = self.matrix
+        i, j = matrix.rows.index(row), matrix.columns.index(column)
+        return self.place(i, j) if matrix.at(np.array([i]), np.array([j]))[0] else ""
+
     def _zeros(self) -> tuple[Ints, Ints]:
         if self.zeros is None:
             return self.matrix.i[:0], self.matrix.j[:0]

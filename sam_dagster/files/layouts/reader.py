@@ -154,5 +154,8 @@ def _with_unproven(
         since = [k for k in before if k > max((k for k in found if k < line), default=-1)]
         runs = [run for run in (since, before, after) if run]
         near = [run for run in runs if is_stale_total(figures[line], figures[run].sum(axis=0))]
-        found[line] = Sum(tuple((near or (runs if plain[line] else []) or [[]])[0]))
+        parts = (near or (runs if plain[line] else []) or [[]])[0]
+        # A total of these lines and of others elsewhere would be at least their sum.
+        short = np.abs(figures[line]) < 0.9 * np.abs(figures[before].sum(axis=0))
+        found[line] = Sum(tuple(parts), doubted=bool(not parts and short.mean() > 0.3))
     return found

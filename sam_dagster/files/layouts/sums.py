@@ -29,6 +29,8 @@ class Sum:
     """The lines that it adds up directly."""
     breakdown: tuple[int, ...] = ()
     """Lines after it that add to it once more, as "of which" lines do."""
+    doubted: bool = False
+    """It is only called a total, and is too small to hold the other lines."""
 
 
 class _Run(NamedTuple):

@@ -1,18 +1,20 @@
 """The steps that analyse the finished SAM."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from sam_dagster.estimation.linearised import MOST_UNASKED
 from sam_dagster.model.arrays import Flags
-from sam_dagster.model.errors import DataError, located
+from sam_dagster.model.errors import DataError, amount, located
 from sam_dagster.project.steps.balancing import Stage, reshaper, reshaping_reads, stages
 from sam_dagster.project.steps.setup import Setup, suites
 from sam_dagster.project.steps.step import SOURCES, Inputs, Output, Step
 from sam_dagster.quality import findings
-from sam_dagster.recipe.schema import MultiplierAnalysis
+from sam_dagster.recipe.schema import MultiplierAnalysis, UncertaintyAnalysis
 
 _MOST_DECOMPOSED = 300  # Seven more square tables are too much for a workbook past this.
 
@@ -40,18 +42,17 @@ def analysis_steps(setup: Setup) -> Iterator[Step]:
             cites=["sam"],
             checks=suites("multipliers"),
         )
-    if analysis.uncertainty:
+    has_errors = last.spec.reliability or last.errors.sources
+    is_smooth = last.spec.balance and last.spec.method != "least_absolute"
+    if analysis.uncertainty or (has_errors and is_smooth):
         yield Step(
             "uncertainty",
             "analysis",
-            (
-                "Intervals for cells, aggregates and multipliers, from "
-                "priors drawn by their reliability."
-            ),
+            "Intervals for cells, aggregates and multipliers, from the stated errors.",
             partial(_uncertainty, setup, last),
             recipe=[
                 analysis.content(),
-                last.spec.content(),
+                *last.recipe,
                 [step.content() for step in setup.recipe.reshape],
                 _feeds(setup),
             ],
@@ -126,10 +127,10 @@ def _feeds(setup: Setup) -> list[tuple[str, tuple[str, str]]]:
 
 
 def _uncertainty(setup: Setup, stage: Stage, inputs: Inputs) -> Output:
+    from sam_dagster.analysis.linear_intervals import linear_intervals
     from sam_dagster.analysis.uncertainty import draw_intervals
 
     analysis, first = setup.recipe.analysis, stage.solve(inputs)
-    assert analysis.uncertainty is not None
     prior, select = first.problem.prior, stage.accounts.select
     sources: dict[str, Flags] = (
         {} if setup.blocks else {"macro SAM": np.ones(len(prior.values), bool)}
@@ -139,26 +140,54 @@ def _uncertainty(setup: Setup, stage: Stage, inputs: Inputs) -> Output:
             select(rows)[prior.i] & select(columns)[prior.j]
         )
     exogenous = analysis.multipliers.exogenous if analysis.multipliers else None
-    with located(analysis.uncertainty.place):
-        found = draw_intervals(
-            first,
-            reshaper(setup, inputs, stage.accounts),
-            analysis.uncertainty,
-            exogenous,
-            sources,
-        )
+    notes = []
+    if spec := analysis.uncertainty:
+        with located(spec.place):
+            intervals = linear_intervals if spec.linear else draw_intervals
+            found = intervals(
+                first, reshaper(setup, inputs, stage.accounts), spec, exogenous, sources
+            )
+    else:
+        # Unasked, they must be quick, and may not fail the build.
+        spec, reshaped = UncertaintyAnalysis(linear=True), bool(setup.recipe.reshape)
+        try:
+            found = linear_intervals(
+                first,
+                lambda sam: (sam, stage.accounts),
+                spec,
+                None if reshaped else exogenous,
+                sources,
+                MOST_UNASKED,
+            )
+        except DataError as error:
+            return Output({"outcome.json": {}}, {"notes": [f"There are no intervals. {error}"]})
+        if reshaped:
+            found = replace(found, multipliers=pd.DataFrame())
+            notes = [
+                "The intervals are those before reshaping. For the finished SAM's, say "
+                "'uncertainty: {linear: true}' under 'analysis'."
+            ]
     outcome = {
         "draws": found.draws,
         "failed": found.failed,
         "level": found.level,
         "ranked": found.ranked,
+        "notes": notes,
     }
+    failed = findings.measured(
+        [f"{found.failed} of {found.draws} draws"], failed_share=found.failed / max(found.draws, 1)
+    )
     return Output(
         _objects(found.tables()) | {"outcome.json": outcome},
-        outcome,
-        [
-            findings.measured(
-                [f"{found.failed} of {found.draws} draws"], failed_share=found.failed / found.draws
-            )
-        ],
+        outcome | {"intervals": _in_words(found.aggregates, found.level)},
+        [failed] * bool(found.draws),
     )
+
+
+def _in_words(aggregates: pd.DataFrame, level: float) -> str:
+    width = aggregates["high"] - aggregates["low"]
+    shown = aggregates.loc[width[width > 1e-6 * aggregates["estimate"].abs()].nlargest(2).index]
+    lines = [
+        f"{name} {amount(low, 4)} to {amount(high, 4)}" for name, _, low, high in shown.to_numpy()
+    ]
+    return f"{'; '.join(lines)} (the widest, at {amount(100 * level)}%)" if lines else ""

@@ -1,26 +1,31 @@
 """The steps that balance, and the one that gives the finished SAM its final accounts."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from sam_dagster.estimation.estimate import Estimate, estimate
-from sam_dagster.estimation.problem.from_options import build_problem
-from sam_dagster.estimation.problem.from_tables import controls_as_constraints
+from sam_dagster.estimation.linearised import MOST_UNASKED, Linearised
+from sam_dagster.estimation.problem.from_options import build_problem, starting_matrix
 from sam_dagster.estimation.problem.options import Balancing, MacroControls
 from sam_dagster.estimation.problem.problem import Problem
 from sam_dagster.estimation.result import Result
 from sam_dagster.files.formats.grid import ReadOptions
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.economy import Economy
-from sam_dagster.model.errors import InputError, located
+from sam_dagster.model.errors import DataError, InputError, located
 from sam_dagster.model.matrix import Matrix
 from sam_dagster.project.steps.inputs import PUBLISHED_GDP
+from sam_dagster.project.steps.places import places_of_cell, terms_with_places
 from sam_dagster.project.steps.setup import Setup, suites
-from sam_dagster.project.steps.step import Inputs, Output, Step, matrix_objects
+from sam_dagster.project.steps.stated_errors import StatedErrors
+from sam_dagster.project.steps.step import SOURCES, Inputs, Output, Step, matrix_objects
+from sam_dagster.project.store import Store
 from sam_dagster.quality import findings
 from sam_dagster.recipe.controls_table import read_controls
 from sam_dagster.recipe.reshaping import reshape_all
@@ -40,15 +45,25 @@ class Stage:
     spec: Balancing
     accounts: Accounts
 
+    @cached_property
+    def errors(self) -> StatedErrors:
+        return StatedErrors(self.setup, self.name == "macro_balance")
+
+    @property
+    def recipe(self) -> list[object]:
+        return [self.spec.content(), *self.errors.recipe]
+
     @property
     def reads(self) -> list[str]:
         spec, setup = self.spec, self.setup
         reads = setup.assets_read(spec.formulas, ("prior", "between", "mean"))
+        if spec.growth and spec.growth.later:
+            reads.append(setup.source_asset(spec.growth.later))
         if spec.macro and spec.macro.table:
             reads.append(setup.source_asset(spec.macro.table))
         elif spec.macro and setup.recipe.macro:
             reads.append("macro_balance")
-        reads += [name for name in setup.blocks if self.weighs(name)]
+        reads += [name for name in setup.blocks if self.weighs(name)] + self.errors.reads
         return list(
             dict.fromkeys(asset for asset in ("accounts", self.prior, *reads) if asset != self.name)
         )
@@ -73,6 +88,8 @@ class Stage:
         if self.spec.controls:
             content, name = setup.files.open(self.spec.controls)
             lines = read_controls(Path(name), name, ReadOptions(), content)
+        data = inputs.data(setup.macro_accounts)
+        prior = starting_matrix(prior, self.accounts, self.spec, data)
         cells = pd.MultiIndex.from_frame(prior.long()[["row", "column"]])
         blocks = {
             name: cells.isin(
@@ -81,16 +98,32 @@ class Stage:
             for name in setup.blocks
             if self.weighs(name)
         }
-        data, more = (
-            inputs.data(setup.macro_accounts),
-            controls_as_constraints(lines, prior, self.accounts),
-        )
-        return build_problem(prior, self.accounts, self.spec, data, more, blocks)
+        known = replace(self.errors.of(prior, data), blocks=blocks)
+        return build_problem(prior, self.accounts, self.spec, data, lines, known)
+
+    def _place_of_cell(self, store: Store) -> Callable[[str, str], str]:
+        """For a failure's message. Nothing that is stored may depend on these line numbers."""
+        setup, level = self.setup, "macro" if self.name == "macro_balance" else "micro"
+        names = [
+            "national_accounts",
+            "macro_prior",
+            *(SOURCES + own for own in setup.recipe.sources),
+        ]
+        names += setup.blocks if level == "micro" else []
+
+        @cache
+        def terms() -> pd.DataFrame:
+            objects = {name: own.objects for name in names if (own := store.record(name))}
+            return terms_with_places(setup, Inputs(store, objects))[level]
+
+        return lambda row, column: places_of_cell(terms(), row, column)
 
     def solve(self, inputs: Inputs) -> Estimate:
-        problem = self.problem(inputs)
+        problem = replace(self.problem(inputs), place_of_cell=self._place_of_cell(inputs.store))
         with located(self.spec.place):
-            return estimate(problem, self.spec.solver, self.spec.relax)
+            solved = estimate(problem, self.spec.solver, self.spec.relax)
+        solved.asked = replace(solved.stated, place_of_cell=None)
+        return solved
 
     def run(self, inputs: Inputs) -> Output:
         solved = self.solve(inputs)
@@ -124,6 +157,8 @@ class Stage:
                     family=pd.Series(families, table.index, str), constraint=table.index
                 ),
                 "pushes.parquet": under,
+                "suspects.parquet": _suspects(result),
+                "causes.parquet": _causes(solved),
                 "outcome.json": {name: value for name, value in facts.items() if name != "seconds"},
             },
             facts,
@@ -131,9 +166,49 @@ class Stage:
                 findings.cells(balanced),
                 findings.gaps(balanced),
                 findings.movement(problem.prior, balanced),
+                *[findings.drift(problem.prior, balanced)]
+                * (problem.balance and not self.spec.growth),
                 missed,
             ],
         )
+
+
+def _suspects(result: Result) -> pd.DataFrame:
+    """Each with its record or its cell, from which the lineage finds its line."""
+    problem, lines = result._estimate.stated, []
+    for one in result._suspects:
+        figure = problem.constraints.figure(one.row) if one.row >= 0 else None
+        prior, cell = problem.prior, one.cell
+        labels = (
+            (prior.rows[prior.i[cell]], prior.columns[prior.j[cell]]) if cell >= 0 else ("", "")
+        )
+        lines.append((*(figure[:2] if figure else ("", -1)), *labels))
+    origins = pd.DataFrame(lines, columns=["source", "record", "row", "column"])
+    origins = origins.astype({"source": str, "record": int, "row": str, "column": str})
+    return result.suspects.drop(columns="place").join(origins)
+
+
+def _causes(solved: Estimate) -> pd.DataFrame:
+    """For each cell that moved, the gap in the prior that moved it most."""
+    prior = solved.problem.prior.where(solved.alive)
+    change, words = (
+        solved.values[solved.alive] - prior.values,
+        np.full(len(prior.values), "", object),
+    )
+    moving = np.abs(change) > 1e-6 * np.abs(prior.values)
+    with suppress(DataError):  # Too large, or not smooth.
+        if moving.any():
+            names, gaps, cause, moved = Linearised(solved, MOST_UNASKED).main_causes()
+            texts = np.array(
+                [
+                    f"{name} ({gap:+,.6g} in the prior)"
+                    for name, gap in zip(names, gaps, strict=True)
+                ]
+                + [""],
+                object,
+            )
+            words = np.where(moving & (moved != 0), texts[cause], "")
+    return prior.long().drop(columns="value").assign(cause=pd.Series(words, dtype=str))
 
 
 def stages(setup: Setup) -> list[Stage]:
@@ -193,7 +268,7 @@ def balance_steps(setup: Setup) -> Iterator[Step]:
             "macro" if stage.name == "macro_balance" else "balancing",
             "\n\n".join(filter(None, (_DESCRIPTIONS[stage.name], stage.spec.note))),
             stage.run,
-            recipe=[stage.spec.content(), stage.cited_places],
+            recipe=[*stage.recipe, stage.cited_places],
             reads=stage.reads,
             files=stage.files,
             checks=suites("estimate", stage.spec.balance and "balanced"),

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sam_dagster.model.errors import InputError, located
-from sam_dagster.model.evaluation import Evaluator
+from sam_dagster.model.evaluation import Data, Evaluator
+from sam_dagster.model.matrix import Matrix
 from sam_dagster.model.schema import place_of
 from sam_dagster.model.scope import Scope
 from sam_dagster.model.table import Table
@@ -121,14 +122,20 @@ def _with_blanks(table: Table, cells: pd.DataFrame) -> pd.DataFrame:
     return whole.assign(subject=whole["subject"].fillna(whole["_blank"])).drop(columns="_blank")
 
 
+def items_reads(setup: Setup) -> list[str]:
+    spec = setup.recipe.national_accounts or NationalAccounts()
+    source = national.items_source(setup.recipe)
+    formulas = [*spec.items.values(), *filter(None, [spec.gdp])]
+    formulas += [side for identity in spec.identities for side in national.sides_of(identity)]
+    reads = [asset for asset in setup.assets_read(formulas) if asset.startswith(SOURCES)]
+    return list(dict.fromkeys([*([setup.source_asset(source)] if source else []), *reads]))
+
+
 def _items_step(setup: Setup) -> Step:
     spec, source = (
         setup.recipe.national_accounts or NationalAccounts(),
         national.items_source(setup.recipe),
     )
-    formulas = [*spec.items.values(), *filter(None, [spec.gdp])]
-    formulas += [side for identity in spec.identities for side in national.sides_of(identity)]
-    reads = [asset for asset in setup.assets_read(formulas) if asset.startswith(SOURCES)]
 
     def run(inputs: Inputs) -> Output:
         data, provenance = inputs.data(setup.macro_accounts), Provenance()
@@ -156,9 +163,7 @@ def _items_step(setup: Setup) -> Step:
         "The aggregates of the national accounts, and the identities between them.",
         run,
         recipe=spec.content(),
-        reads=list(
-            dict.fromkeys(["accounts", *([setup.source_asset(source)] if source else []), *reads])
-        ),
+        reads=["accounts", *items_reads(setup)],
         checks=suites("magnitudes", bool(spec.identities) and "national_accounts"),
     )
 
@@ -167,22 +172,29 @@ def _stored(provenance: Provenance) -> dict[str, pd.DataFrame]:
     return {f"{name}.parquet": table for name, table in provenance.tables().items()}
 
 
+def macro_reads(setup: Setup) -> list[str]:
+    written = setup.recipe.macro
+    if isinstance(written, str):
+        return [setup.source_asset(written)]
+    cells = national.macro_cells(written or {}, setup.macro_accounts)
+    reads = setup.assets_read(cell.formula for cell in cells if not cell.closes)
+    return [asset for asset in reads if asset != "macro_balance"]
+
+
+def macro_of(setup: Setup, data: Data, provenance: Provenance, blanks: list[str]) -> Matrix:
+    written, accounts = setup.recipe.macro, setup.macro_accounts
+    if isinstance(written, str):
+        return national.macro_of_table(data.tables[written], accounts, provenance)
+    cells = national.macro_cells(written or {}, accounts)
+    return national.compute_macro(cells, data, accounts, provenance, blanks)
+
+
 def _macro_step(setup: Setup) -> Step:
     written, accounts = setup.recipe.macro, setup.macro_accounts
-    cells = national.macro_cells(written, accounts) if isinstance(written, dict) else []
-    reads = setup.assets_read(cell.formula for cell in cells if not cell.closes)
-    reads = (
-        [setup.source_asset(written)]
-        if isinstance(written, str)
-        else [a for a in reads if a != "macro_balance"]
-    )
 
     def run(inputs: Inputs) -> Output:
-        data, provenance, blanks = inputs.data(accounts), Provenance(), list[str]()
-        if isinstance(written, str):
-            macro = national.macro_of_table(data.tables[written], accounts, provenance)
-        else:
-            macro = national.compute_macro(cells, data, accounts, provenance, blanks)
+        provenance, blanks = Provenance(), list[str]()
+        macro = macro_of(setup, inputs.data(accounts), provenance, blanks)
         return Output(
             matrix_objects(macro) | _stored(provenance),
             {"cells": len(macro.values), "largest gap": macro.max_gap},
@@ -200,6 +212,8 @@ def _macro_step(setup: Setup) -> Step:
         "The macro SAM as the national accounts give it, before balancing.",
         run,
         recipe=written,
-        reads=["accounts", *reads],
-        checks=suites("prior", accounts.has_kinds and "signs", bool(cells) and "blanks"),
+        reads=["accounts", *macro_reads(setup)],
+        checks=suites(
+            "prior", accounts.has_kinds and "signs", isinstance(written, dict) and "blanks"
+        ),
     )

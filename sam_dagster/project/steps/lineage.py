@@ -8,8 +8,10 @@ import pandas as pd
 
 from sam_dagster.estimation.problem.from_options import MACRO_FAMILY
 from sam_dagster.model.schema import place_of
+from sam_dagster.project.steps import review
 from sam_dagster.project.steps.balancing import stages
 from sam_dagster.project.steps.blocks import entries_of
+from sam_dagster.project.steps.places import terms_with_places
 from sam_dagster.project.steps.setup import Setup
 from sam_dagster.project.steps.step import SOURCES, Inputs, Output, Step
 from sam_dagster.project.steps.unread import reported_by, unread_checks, unread_findings
@@ -17,7 +19,6 @@ from sam_dagster.recipe.national_accounts import macro_cells
 from sam_dagster.recipe.schema import Reshaping
 from sam_dagster.report.lineage import TABLES, Lineage
 
-_MOST_PLACES = 4
 _STAGES = {
     "macro": ("macro_prior", "macro_balance"),
     "micro": ("proto_sam", "io_balance", "micro_balance"),
@@ -50,24 +51,19 @@ def _gather(setup: Setup, steps: Mapping[str, Step], inputs: Inputs) -> Output:
     order = {level: names for level, names in reversed(order.items()) if names}
     next(iter(order.values())).append("sam")
     cells = [
-        inputs.get(stage, "values.parquet").assign(level=level, stage=stage)
+        _with_causes(inputs, stage).assign(level=level, stage=stage)
         for level, names in order.items()
         for stage in names
     ]
-    entries, terms = [], []
-    item_terms = _with_places(inputs, "national_accounts", {}) if setup.has_items else None
-    items = _places_of_items(item_terms)
+    entries, by_level = [], terms_with_places(setup, inputs)
+    terms = [own.assign(level=level) for level, own in by_level.items()]
     if setup.recipe.macro:
         entries.append(inputs.get("macro_prior", "entries.parquet").assign(level="macro"))
-        terms.append(_with_places(inputs, "macro_prior", items).assign(level="macro"))
     if setup.blocks:
         entries.append(
             entries_of(setup, inputs, "entries.parquet").drop(columns="block").assign(level="micro")
         )
-        known = items | (_places_of_macro_cells(terms[0]) if terms else {})
-        terms += [
-            _with_places(inputs, block, known).assign(level="micro") for block in setup.blocks
-        ]
+    suspects = []
     constraints, pushes = [], []
     for stage in stages(setup):
         places = {constraint.title: constraint.place for constraint in stage.spec.constraints}
@@ -84,76 +80,36 @@ def _gather(setup: Setup, steps: Mapping[str, Step], inputs: Inputs) -> Output:
         own = inputs.get(stage.name, "pushes.parquet").sort_values(
             "push", key=abs, ascending=False, kind="stable"
         )
-        pushes.append(
-            own.assign(
-                stage=stage.name, level="macro" if stage.name == "macro_balance" else "micro"
-            )
-        )
+        level = "macro" if stage.name == "macro_balance" else "micro"
+        pushes.append(own.assign(stage=stage.name, level=level))
+        named = dict(zip(constraints[-1]["name"], constraints[-1]["place"], strict=True))
+        suspects.append(review.placed_suspects(inputs, stage.name, by_level[level], named))
     tables = dict(zip(TABLES, (cells, entries, terms, pushes, constraints), strict=True))
     objects = {
         f"values_{name}.parquet": pd.concat(parts, ignore_index=True)
         for name, parts in tables.items()
     }
+    objects["values_suspects.parquet"] = pd.concat(suspects, ignore_index=True)
+    facts = {
+        "cells traced": len(cells[0]),
+        "suspects": review.suspects_in_words(objects["values_suspects.parquet"]),
+    }
+    if setup.blocks:
+        objects["values_moved.parquet"] = review.moved_by_block(setup, inputs, order["micro"][-2])
+        facts["moved"] = review.moved_in_words(objects["values_moved.parquet"])
     return Output(
         {"values.json": _about(setup, steps, inputs, order), **objects},
-        {"cells traced": len(cells[0])},
+        facts,
         [unread_findings(setup, reported_by(setup, None), inputs.data(setup.macro_accounts))],
     )
 
 
-def _with_places(inputs: Inputs, asset: str, known: Mapping[str, tuple[str, str]]) -> pd.DataFrame:
-    """An asset's terms, each with the sources and the places of its figures."""
-    terms, cited = inputs.get(asset, "terms.parquet"), inputs.get(asset, "citations.parquet")
-    found: dict[tuple[str, str, int], tuple[str, list[str]]] = {}
-    for source, own in cited.groupby("source"):
-        places = inputs.get(SOURCES + source, "places.parquet")["place"].to_numpy(object)[
-            own["record"]
-        ]
-        for rule, term, number, place in zip(
-            own["rule"].tolist(), own["term"].tolist(), own["bin"].tolist(), places, strict=True
-        ):
-            found.setdefault((rule, term, number), (source, []))[1].append(place)
-    written = {key: (source, _shortened(places)) for key, (source, places) in found.items()}
-    pairs = [
-        written.get(key) or known.get(key[1].partition(": ")[2] or key[1], ("", ""))
-        for key in zip(
-            terms["rule"].tolist(), terms["term"].tolist(), terms["bin"].tolist(), strict=True
-        )
-    ]
-    origin = pd.DataFrame(pairs, columns=["sources", "places"], dtype=str)
-    return pd.concat([terms.drop(columns="bin"), origin], axis=1)
-
-
-def _shortened(places: list[str]) -> str:
-    places = list(dict.fromkeys(places))
-    more = (
-        [f"and {len(places) - _MOST_PLACES:,} more"]
-        if len(places) > _MOST_PLACES + 1
-        else places[_MOST_PLACES:]
-    )
-    return "\n".join([*places[:_MOST_PLACES], *more])
-
-
-def _merged(pairs: list[tuple[str, str]]) -> tuple[str, str]:
-    sources = dict.fromkeys(source for own, _ in pairs for source in own.split())
-    return " ".join(sources), _shortened([place for _, own in pairs for place in own.splitlines()])
-
-
-def _places_of_items(terms: pd.DataFrame | None) -> dict[str, tuple[str, str]]:
-    """An item's places are those of what it reads. Items come after the ones that they read."""
-    items: dict[str, tuple[str, str]] = {}
-    for term in terms.itertuples() if terms is not None else ():
-        items[term.rule] = _merged(
-            [items.get(term.rule, ("", "")), items.get(term.term, (term.sources, term.places))]
-        )
-    return items
-
-
-def _places_of_macro_cells(terms: pd.DataFrame) -> dict[str, tuple[str, str]]:
-    return {
-        f"macro({row}, {column})": _merged(list(zip(own["sources"], own["places"], strict=True)))
-        for (row, column), own in terms.groupby(["row", "column"])
-    }
+def _with_causes(inputs: Inputs, stage: str) -> pd.DataFrame:
+    cells = inputs.get(stage, "values.parquet").assign(cause="")
+    if "causes.parquet" in inputs.objects[stage]:
+        causes = inputs.get(stage, "causes.parquet")
+        cells = cells.drop(columns="cause").merge(causes, "left", ["row", "column"])
+    return pd.DataFrame(cells.fillna({"cause": ""}))
 
 
 def _rule_texts(setup: Setup) -> dict[str, dict[str, Any]]:

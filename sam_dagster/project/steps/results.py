@@ -100,7 +100,7 @@ def _report(setup: Setup, inputs: Inputs) -> Output:
             for stage in stages(setup)
         },
         lineage=stored_lineage(inputs),
-        tables={analysis: inputs.tables(analysis) for analysis in _ANALYSES},
+        tables={analysis: inputs.tables(analysis) for analysis in (*_ANALYSES, "lineage")},
         outcomes={analysis: _outcome(inputs, analysis) for analysis in _ANALYSES[1:]},
     )
     page = render(content).encode()

@@ -51,6 +51,10 @@ class ActiveSet(Iteration):
 
     def _within_bounds(self, unknowns: Floats, step: Floats) -> Floats:
         moved = unknowns + step
+        if self.objective.method == "bayes":
+            # The step is one in logarithms, where the cost is a parabola.
+            cells = np.flatnonzero(self.objective.logarithmic)
+            moved[cells] = unknowns[cells] * np.exp(np.clip(step[cells] / unknowns[cells], -2, 1))
         for side, bound, steep in zip((-1, 1), (self.lower, self.upper), self.steep, strict=True):
             limit = np.where(steep, unknowns + 0.9 * (bound - unknowns), bound)
             beyond = side * (moved - limit) > 0

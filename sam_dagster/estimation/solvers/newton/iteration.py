@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sam_dagster.estimation.problem.objectives import NormalObjective
 from sam_dagster.estimation.solvers.newton.linear_system import (
     Curvature,
     StepSolver,
@@ -18,6 +19,7 @@ from sam_dagster.model.arrays import Floats
 
 _OPTIMALITY, _FEASIBILITY = 1e-8, 5e-11
 _NEAR, _CAUTIOUS_STEPS = 0.03, 8
+_MOST_RELIEF = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +47,19 @@ class Iteration:
             margin = room * np.minimum(unit, 2.5 * (upper - lower))
             return np.clip(values, lower + margin, upper - margin)
 
-        change = inside(programme.start, programme.lower, programme.upper, programme.start)
+        size = programme.magnitude(programme.start)
+        change = inside(programme.start, programme.lower, programme.upper, size)
         sums = inside(programme.rows @ change, programme.row_lower, programme.row_upper, 1.0)
         self.point = self.evaluate(np.concatenate([change, sums]))
         self.prices = np.zeros(len(sums))
         # How much of the objective rides on each unknown.
         curvature = self.point.curvature[: self.cells]
-        cells = curvature * change**2
-        rows = 1 / (solver.squares @ (self.free[: self.cells] / curvature) + 1e-30)
+        # A cell's curvature overstates its stiffness by as much as it can move with others.
+        self.looseness: Floats | float = 1.0
+        if self.objective.shared_errors:
+            self.looseness = np.minimum(1 / (self.objective.weight * self.objective.errors**2), 1)
+        cells = curvature * self.looseness * programme.magnitude(change) ** 2
+        rows = 1 / (solver.squares @ (self.free[: self.cells] / curvature / self.looseness) + 1e-30)
         self.weight = np.concatenate([cells, np.minimum(rows, cells.sum())])
 
     def evaluate(self, unknowns: Floats) -> Point:
@@ -90,8 +97,10 @@ class Iteration:
         priced = np.concatenate(
             [self.solver.transposed_sizes @ prices, prices + self.weight[self.cells :]]
         )
-        reach = point.curvature * np.abs(point.unknowns) + priced + terms
-        size = self.solver.sizes @ point.unknowns[: self.cells] + 1e-300
+        magnitude = self.programme.magnitude(point.unknowns[: self.cells])
+        sums = np.abs(point.unknowns[self.cells :])
+        reach = point.curvature * np.append(magnitude * self.looseness, sums) + priced + terms
+        size = self.solver.sizes @ magnitude + 1e-300
         self.infeasibility = float((np.abs(point.infeasibility) / size).max(initial=0.0))
         self.progress.report(iteration, point.value, self.infeasibility)
         optimality = float((np.abs(residual) / reach).max())
@@ -114,6 +123,8 @@ class Iteration:
         """
         point, objective, cells = self.point, self.objective, self.cells
         primal = point.infeasibility + inverse[cells:] * dual[cells:]
+        if isinstance(objective, NormalObjective):
+            return self._normal_direction(objective, inverse, dual, primal)
         coupling: Floats = np.zeros(0)
         totals = coupling
         for exactness in (1.0, 0.0) if objective.columns and self.near else (0.0,):
@@ -134,6 +145,30 @@ class Iteration:
                 bend += float(
                     moved @ (2 * objective.column_sums(coupling * change) + totals * moved)
                 )
+            if bend >= 0 or not exactness or self.infeasibility > 1e-9:
+                return step, prices, max(bend, 0.0)
+            self.solver.factors = None
+        raise NoSolution("the Newton system is singular")
+
+    def _normal_direction(
+        self, objective: NormalObjective, inverse: Floats, dual: Floats, primal: Floats
+    ) -> tuple[Floats, Floats, float]:
+        """A logarithm's cost flattens as its cell grows. Steps near the solution heed that."""
+        cells = self.cells
+        rate = objective.deviation(self.point.unknowns[:cells])[1]
+        plain = 2 * objective.weight * rate**2
+        own = self.point.slope * rate / plain * objective.logarithmic
+        for exactness in (1.0, 0.0) if self.near else (0.0,):
+            relief = exactness * plain * np.clip(own, 0, _MOST_RELIEF)
+            softer = inverse[:cells] / (1 - inverse[:cells] * relief)
+            curvature = Curvature(softer, rate, np.zeros(0), inverse[cells:])
+            try:
+                change, prices = self.solver.step(curvature, dual[:cells], primal, self.accuracy)
+            except WrongCurvature:
+                continue
+            step = np.concatenate([change, inverse[cells:] * (prices - dual[cells:])])
+            # By the Newton equations, this is stepᵀ·H·step.
+            bend = float(prices @ self.point.infeasibility - step @ dual)
             if bend >= 0 or not exactness or self.infeasibility > 1e-9:
                 return step, prices, max(bend, 0.0)
             self.solver.factors = None

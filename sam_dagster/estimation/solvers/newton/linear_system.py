@@ -25,7 +25,7 @@ REUSE_FROM = 20_000
 """From this many cells, an old factorisation preconditions GMRES before a new one is made."""
 SPARSE_FROM, DENSE_UP_TO = 2_000, 12_000
 """Between these numbers of rows, a thin system is factorised as sparse. Beyond them, any is."""
-_DAMPING = 1e-13
+DAMPING = 1e-13
 _LEAST_PIVOT = 1e-8
 
 Solve = Callable[[Floats], Floats]
@@ -40,7 +40,7 @@ class Curvature:
     inverse: Floats
     """E. Zero for a fixed cell."""
     coupling: Floats
-    """The second derivative by each cell and its column's total."""
+    """The second derivative by each cell and its column's total. With shared errors, dz/dt."""
     totals: Floats
     """The second derivative by each column's total."""
     slack: Floats
@@ -66,7 +66,7 @@ class StepSolver:
         self, curvature: Curvature, dual: Floats, primal: Floats, accuracy: float
     ) -> tuple[Floats, Floats]:
         """The steps of cells and prices that cancel these residuals."""
-        system = _System(self, curvature)
+        system = self.system(curvature)
         right = system.right_side(dual, primal)
         solution, close = right, False
         if self.factors and len(dual) >= REUSE_FROM:
@@ -77,6 +77,9 @@ class StepSolver:
             self.factors = system.factorise()
             solution = _gmres(system, self.factors, right, accuracy, 4)[0]
         return system.recover(solution, dual)
+
+    def system(self, curvature: Curvature) -> "System":
+        return System(self, curvature)
 
     def with_entries(self, entries: Floats) -> Sparse:
         return sparse.csr_array((entries, self.rows.indices, self.rows.indptr), self.rows.shape)
@@ -101,7 +104,7 @@ class StepSolver:
         return flat.reshape(len(place), height).T
 
 
-class _System:
+class System:
     def __init__(self, solver: StepSolver, curvature: Curvature) -> None:
         self.solver, self.curvature = solver, curvature
         self.objective = objective = solver.objective
@@ -176,7 +179,7 @@ class _System:
         tight = np.flatnonzero(slack * row_scale**2 < 1 - 1e-13)
         chosen = tight if len(tight) < len(slack) else slice(None)
         matrix = np.asfortranarray(gram.toarray()[chosen][:, chosen].T)
-        matrix[np.diag_indices_from(matrix)] += (slack + _DAMPING / row_scale**2)[chosen]
+        matrix[np.diag_indices_from(matrix)] += (slack + DAMPING / row_scale**2)[chosen]
         pivot = np.zeros(0)
         if count:
             least = _LEAST_PIVOT / scale[:count] ** 2
@@ -229,7 +232,7 @@ class _System:
 
         count, size = self.count, len(self.scale)
         matrix = -gram - sparse.diags_array(
-            self.curvature.slack + _DAMPING / self.scale[count:] ** 2
+            self.curvature.slack + DAMPING / self.scale[count:] ** 2
         )
         if count:
             pull, project = (self.solver.by_column(part) for part in (self.pull, self.project))
@@ -254,7 +257,7 @@ class _System:
 
 
 def _gmres(
-    system: _System, precondition: Solve, right: Floats, accuracy: float, most: int
+    system: System, precondition: Solve, right: Floats, accuracy: float, most: int
 ) -> tuple[Floats, bool]:
     """Flexible GMRES in the scaled norm: its best solution, and whether that is accurate."""
     scale = system.scale
