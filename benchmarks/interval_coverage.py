@@ -64,11 +64,9 @@ if __name__ == "__main__":
     for method in ("bayes", "flows", "coefficients"):
         for biased in (False, True):
             errors = "Noise and biases" if biased else "Noise"
+            figures = coverage(method, biased, 100, linear=True)
             print(
-                (
-                    f"| `{method}` | Linear | {errors} | {coverage(method, biased, 100, linear=True)} "
-                    "|"
-                ),
+                (f"| `{method}` | Linear | {errors} | {figures} |"),
                 flush=True,
             )
     print(f"| `bayes` | 200 draws | Noise | {coverage('bayes', False, 15, draws=200)} |")

@@ -49,7 +49,7 @@ def biased(sam, accounts, rng):
 
 
 def borrowed():
-    """Four countries with the same industries. Each activity takes another country's input shares."""
+    """Of four countries with the same industries, each takes another's input shares."""
     from next_year import Pair
 
     pairs = [Pair.read(problems.PUBLIC / "year_pairs" / f"{name}_2000_2005") for name in WIOD]

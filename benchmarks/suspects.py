@@ -16,7 +16,7 @@ from next_year import Pair
 
 import sam_dagster as sd
 
-SLIPS = 12
+SLIPS = 8
 
 
 def mistyped(value, rng):

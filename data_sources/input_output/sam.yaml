@@ -57,5 +57,5 @@ blocks:
 
 balance:
   micro_balance:
-    method: flows
+    method: bayes
     note: The tables balance but for rounding.

@@ -78,6 +78,6 @@ blocks:
 
 balance:
   micro_balance:
-    method: flows
+    method: bayes
     constraints:
       - {name: GDP, sum: [factor|tax, activity|commodity], value: gdp}

@@ -5,12 +5,13 @@ title: My SAM
 unit: million
 
 # Your tables: CSV, Excel and more. Labels go in the first column. They are never written to.
+# error says how good each figure is, and bias by how much the whole table may be off.
 sources:
   national_accounts: {file: sources/national_accounts.csv, credit: Made-up figures}
-  costs: {file: sources/costs.csv, credit: Made-up figures}
+  costs: {file: sources/costs.csv, credit: Made-up figures, error: 15%}
   make: sources/make.csv
-  trade: sources/trade.csv
-  household_outlays: sources/household_outlays.csv
+  trade: {file: sources/trade.csv, error: 5%}
+  household_outlays: {file: sources/household_outlays.csv, error: 10%, bias: 10%}
   income_shares: sources/income_shares.csv
   # A table in other codes goes through a concordance:
   # customs: {file: sources/customs.xlsx, sheet: Exports, through: sources/hs_to_sam.csv}
@@ -75,11 +76,11 @@ blocks:
 
 balance:
   micro_balance:
-    method: coefficients
+    method: bayes  # the most probable matrix under the errors stated on the sources
     macro: exact  # or {within: 1%}, or {except: [[Capital, Households]]}
     constraints:
       - {name: food exports, sum: [c_food, abroad], value: trade.exports.c_food, within: 5%}
-    # Weak figures move first:
+    # Errors can also be stated for cells:
     # reliability: [{block: io_prior, standard_error: 40%}]
 
 # exports: [sam.gms]

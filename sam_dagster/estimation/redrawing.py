@@ -13,6 +13,8 @@ from sam_dagster.estimation.solvers.solve import NEWTON, solve
 from sam_dagster.model.arrays import Floats
 from sam_dagster.model.errors import DataError
 
+_INSIDE = 0.99
+
 
 class Redrawing:
     """Draw k depends on the seed and k alone, so batches can run anywhere and in any order."""
@@ -56,7 +58,10 @@ class Redrawing:
             constraints = problem.constraints
             expected, spread = constraints.measurement()
             own = noise[len(problem) : len(problem) + len(constraints)]
-            tilt = constraints.error_cost(expected)[2] * spread * own
+            # The pull under which the sum would settle at its drawn value, if nothing else held it.
+            expected = np.where(spread > 0, expected, 0.0)
+            room = [_INSIDE * (end - expected) for end in constraints.limits()]
+            tilt = constraints.error_cost(expected + np.clip(spread * own, *room))[1]
             problem = replace(problem, constraints=replace(constraints, tilt=tilt))
         return problem
 

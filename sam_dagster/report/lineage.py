@@ -152,9 +152,11 @@ def story_text(story: Mapping[str, Any]) -> str:
             else ""
         )
         lines.append(f"  {stage:<14}{amount(value, 8):>16}{change}")
-        if cause := story["causes"].get(stage):
+        if cause := story["causes"].get(stage, ""):
             lines.append(f"      moved most by {cause}")
         for push in (push for push in story["constraints"] if push["stage"] == stage):
+            if f"the gap to {push['name']} (" in cause:
+                continue
             lines.append(
                 f"      {'higher' if push['push'] > 0 else 'lower'} than it would be without "
                 f"{push['name']} ({push['place']}): "

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from generated import balanced_sam, kinds_of, noisy, small_economy, true_controls
-from helpers import NORMAL, SOLVERS, needs_ipopt, worst_gap, write
+from helpers import NORMAL, PUBLIC, SOLVERS, needs_ipopt, needs_public, worst_gap, write
+from next_year import Pair, gras
 from scipy.optimize import minimize
 
 import sam_dagster as sd
@@ -224,3 +225,10 @@ def test_the_command_takes_controls_or_one_set_of_totals(samd, tmp_path):
     np.testing.assert_allclose(sd.read_sam(out).sum(), totals)
     assert "Nothing is known" in samd("update", old, "-o", out).err
     assert "position" in samd("update", old, "--rows", rows, "--position", 0.3, "-o", out).err
+
+
+@needs_public
+@pytest.mark.parametrize("pair", ["austria_2000_2005", "brazil_2005_2010", "panama_2018_2022"])
+def test_a_real_later_year_is_nearer_than_by_gras(pair):
+    years = Pair.read(PUBLIC / "year_pairs" / pair)
+    assert years.error(years.update().matrix) < 0.9 * years.error(gras(years))

@@ -123,3 +123,17 @@ def test_it_can_be_written_for_gams(method, tmp_path):
     model.write(str(tmp_path / "sam.gms"), io_options={"symbolic_solver_labels": True})
     text = (tmp_path / "sam.gms").read_text(encoding="utf-8")
     assert "SOLVE" in text and "known_control_" in text and "balance_A" in text
+
+
+@needs_pounce
+@pytest.mark.parametrize("unit", [1e-6, 1e8, 1e12])
+def test_it_is_solved_in_any_unit(unit):
+    prior = unit * noisy(balanced_sam(3, 6), 3, 0.3)
+    np.testing.assert_allclose(solved(sd.pyomo_model(prior), prior), sd.balance(prior).matrix, 1e-6)
+
+
+@needs_ipopt
+@needs_pounce
+def test_it_agrees_on_biases_and_net_cells():
+    spec = {"reliability": {"cells": ["all", "A1|A2"], "bias": "20%"}, "net": [["A3", "all"]]}
+    assert_agree(noisy(balanced_sam(4, 8), 4, 0.3), method="bayes", spec=spec)

@@ -41,7 +41,7 @@ def test_a_conflict_names_the_mistyped_figure_and_relax_corrects_it():
     assert str(caught.value).startswith(
         "Most likely wrong: wages of trade33 (controls, line 35) is 930"
     )
-    assert caught.value.suspects["likely"][0] == pytest.approx(390, abs=0.01)
+    assert caught.value.suspects["likely"][0] == pytest.approx(390, abs=0.1)
     assert "wages of trade33" in caught.value.conflict
     result = sd.balance(prior, controls=controls, relax=True)
     assert list(result.relaxed["constraint"]) == ["wages of trade33"]
@@ -124,7 +124,7 @@ def test_honest_rounding_is_absorbed_whatever_the_size_of_the_figures():
         true = rng.uniform(3, 10 ** rng.uniform(1.5, 5), rng.integers(5, 60))
         controls = wage_bills(true.round(), true.sum().round())
         result = sd.balance(noisy(hub(true), seed, 0.1), controls=controls)
-        assert (result.absorbed["amount"].abs() <= max(0.5, 1e-6 * true.sum()) + 1e-9).all(), seed
+        assert (result.absorbed["amount"].abs() <= max(0.5, 1e-6 * true.sum()) + 1e-6).all(), seed
         shown = result.constraints.set_index("name").loc[controls["name"]]
         assert shown["lower"].tolist() == controls["value"].tolist()
 

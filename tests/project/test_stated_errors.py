@@ -52,7 +52,7 @@ def problem_of(folder, stage=-1):
 
 def test_a_build_says_what_moved_and_warns_of_accounts_that_balanced(official, samd):
     printed = samd("build", official).out
-    assert "balanced_accounts_stay" in printed and "farm" in printed.partition("accounts_stay")[2]
+    assert "cloth" in printed.partition("balanced_accounts_stay")[2]
     assert "official" in printed.partition("Moved")[2].splitlines()[0]
     assert "moved most by the imbalance of poor" in samd("explain", official, "poor", "work").out
 

@@ -120,6 +120,9 @@ def built(folder):
 FUNCTIONS = {
     **{f"balance {m}": lambda folder, m=m: estimated(balanced(m, folder)) for m in METHODS},
     **{f"update {m}": lambda _, m=m: estimated(updated(m)) for m in METHODS},
+    "estimate_year": lambda folder: estimated(
+        sd.estimate_year(matrix(SAM), write(folder / "c.csv", CONTROLS), accounts=ACCOUNTS)
+    ),
     "check": lambda _: sd.check(matrix(PRIOR), accounts=ACCOUNTS),
     "diff": lambda _: sd.diff(matrix(PRIOR), matrix(SAM), accounts=ACCOUNTS),
     "aggregate": lambda _: sd.aggregate(matrix(SAM), accounts=ACCOUNTS),

@@ -60,7 +60,7 @@ class Suspect:
         )
 
 
-WORTH_A_LOOK = 2.5
+WORTH_A_LOOK = 3.2
 SUSPECT_COLUMNS = ["constraint", "place", "value", "likely", "score"]
 
 

@@ -2,9 +2,11 @@
 
 import re
 from array import array
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import count
 from typing import Any, Self
 
 import numpy as np
@@ -88,10 +90,10 @@ class Grid:
 
     @classmethod
     def of_rows(cls, file: str, sheet: str, rows: Iterable[Sequence[Any]], **more: Any) -> Self:
-        known: dict[Any, int] = {"": 0}
+        known: dict[Any, int] = defaultdict(count(1).__next__, {"": 0})
         flat, lengths, width = array("i"), array("q"), 0
         for row in rows:
-            flat.extend([known.setdefault(cell, len(known)) for cell in row])
+            flat.extend(map(known.__getitem__, row))
             lengths.append(len(row))
             width = max(width, len(row))
             if width > MOST_COLUMNS or width * len(lengths) > MOST_CELLS:

@@ -197,8 +197,9 @@ def _end(codes: Ints, header: int, stub: int, grid: Grid) -> int:
 def _labels(grid: Grid, levels: Ints, start: int, lines: range) -> dict[int, str]:
     """The label of each line. An upper level runs on over merged or empty cells."""
     labels, upper = {}, [""] * (levels.shape[1] - 1)
-    for line in start + np.flatnonzero(levels[start : lines.stop].any(axis=1)):
-        *given, last = (grid.label(code) for code in levels[line])
+    used = start + np.flatnonzero(levels[start : lines.stop].any(axis=1))
+    for line, codes in zip(used.tolist(), levels[used].tolist(), strict=True):
+        *given, last = map(grid.label, codes)
         for level, text in enumerate(given):
             if text:
                 upper[level:] = given[level:]

@@ -44,7 +44,7 @@ _CLOSURE = """
 BALANCE = """
 balance:
   micro_balance:
-    method: flows
+    method: bayes
 """
 _FINAL_USERS = "institution|savings_investment|stock_change|rest_of_world"
 
