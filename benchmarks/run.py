@@ -6,6 +6,7 @@ python benchmarks/run.py [NAME ...]
 import argparse
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -302,20 +303,59 @@ def balance_command():
     report(f"`samd balance`, {len(prior)} accounts, files included", ours, other, "Ipopt", 5)
 
 
+def edit_to_output(arguments, rates):
+    """The least of three times from saving a margin rate to a new SAM."""
+    sam, times = rates.parent.parent / "output" / "sam.csv", []
+    with subprocess.Popen(
+        [sys.executable, "-u", *arguments],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+    ) as server:
+        next(line for line in server.stdout if "Press Ctrl-C" in line)
+        for _ in range(3):
+            time.sleep(2)
+            before, started = sam.read_bytes(), time.perf_counter()
+            rate = f"CMZ,{0.13 + time.time() % 1 / 10:.6f}"
+            rates.write_text(re.sub(r"CMZ,[\d.]+", rate, rates.read_text("utf-8")), "utf-8")
+            while sam.read_bytes() == before:
+                time.sleep(0.02)
+            times.append(time.perf_counter() - started)
+            next(line for line in server.stdout if "Results" in line)
+        server.terminate()
+    return min(times)
+
+
+@benchmark
+def series():
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = shutil.copytree(problems.ROOT / "data_sources" / "brazil", Path(scratch, "brazil"))
+        shutil.copytree(problems.PUBLIC / "brazil_ibge", folder / "downloads")
+        one, every = (
+            timed(
+                lambda own=own: subprocess.check_output(
+                    [sys.executable, "-m", "sam_dagster", "build", own], stderr=subprocess.DEVNULL
+                ),
+                1,
+            )[0]
+            for own in (folder, folder / "series")
+        )
+    report("Twelve years of Brazil", every, one, "one cold year", 1 / 4)
+
+
 @benchmark
 def commands():
-    def seconds(*arguments, before=lambda: None):
+    def seconds(*arguments, before=lambda: None, status=0):
         times = []
         for _ in range(3):
             before()
-            times.append(
-                timed(
-                    lambda: subprocess.run(
-                        [sys.executable, *map(str, arguments)], capture_output=True, check=True
-                    ),
-                    1,
-                )[0]
+            command = [sys.executable, *map(str, arguments)]
+            taken, done = timed(
+                lambda own=command: subprocess.run(own, capture_output=True, check=False), 1
             )
+            if done.returncode != status:
+                raise SystemExit(done.stderr.decode())
+            times.append(taken)
         return min(times)
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -333,8 +373,21 @@ def commands():
             seconds(*samd, "build", folder, before=afresh),
             imports,
             "importing dagster, pandas, great_expectations",
-            1 / 3,
+            1 / 2,
         )
+        rates = folder / "sources" / "margin_rates.csv"
+        for command, target in ((["build", "--watch"], 0.6), (["ui", "--port", "23987"], 2)):
+            work = "From an edit to the output, under " + ("ui" if target > 1 else "--watch")
+            report(
+                work,
+                edit_to_output([*samd, *command, folder], rates),
+                imports,
+                "the same",
+                1 / target,
+            )
+        rates.write_bytes(rates.read_bytes().replace(b"CMZ,", b"CMX,"))
+        report("A label fault", seconds(*samd, "build", folder, status=2), imports, "the same", 2)
+        rates.write_bytes(rates.read_bytes().replace(b"CMX,", b"CMZ,"))
         imports = seconds("-c", "import dagster, pandas")
         for command in ("build", "status"):
             report(

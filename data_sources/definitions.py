@@ -2,8 +2,13 @@
 
 from pathlib import Path
 
+import dagster
+
 import sam_dagster
 
 EXAMPLES = ("zimbabwe_1991", "zambia_1995", "mozambique_1995", "mozambique_1994")
 
-defs = sam_dagster.definitions(*(Path(__file__).parent / name for name in EXAMPLES))
+defs = dagster.Definitions.merge(
+    sam_dagster.definitions(*(Path(__file__).parent / name for name in EXAMPLES)),
+    dagster.Definitions(executor=dagster.in_process_executor),
+)

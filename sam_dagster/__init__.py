@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from sam_dagster.analysis.multipliers import Multipliers
     from sam_dagster.api.analyses import multipliers, structure, uncertainty, write_report
     from sam_dagster.api.balancing import balance, estimate_year, pyomo_model, update
+    from sam_dagster.api.building import Build
     from sam_dagster.api.matrices import aggregate, check, diff, fold, read_sam, split, write_sam
-    from sam_dagster.api.projects import Build, build, definitions, explain, status
+    from sam_dagster.api.projects import build, definitions, explain, status
     from sam_dagster.api.showing import show
     from sam_dagster.estimation.diagnosis.conflict import InfeasibleError
     from sam_dagster.estimation.result import Result
     from sam_dagster.model.errors import DataError, InputError, SamError
+    from sam_dagster.orchestration.component import SamProject
     from sam_dagster.report.shown import Shown
 
 __version__ = "0.1.0"
@@ -32,6 +34,7 @@ __all__ = [
     "Multipliers",
     "Result",
     "SamError",
+    "SamProject",
     "Shown",
     "Uncertainty",
     "aggregate",
@@ -63,7 +66,9 @@ _HOMES = {
     "api.analyses": ("multipliers", "structure", "uncertainty", "write_report"),
     "api.balancing": ("balance", "estimate_year", "pyomo_model", "update"),
     "api.matrices": ("aggregate", "check", "diff", "fold", "read_sam", "split", "write_sam"),
-    "api.projects": ("Build", "build", "definitions", "explain", "status"),
+    "api.projects": ("build", "definitions", "explain", "status"),
+    "api.building": ("Build",),
+    "orchestration.component": ("SamProject",),
     "api.showing": ("show",),
     "report.shown": ("Shown",),
     "estimation.diagnosis.conflict": ("InfeasibleError",),

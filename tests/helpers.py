@@ -110,3 +110,19 @@ def with_public_data(name, publisher, into):
         f"data: {json.dumps((PUBLIC / publisher).as_posix())}",
     )
     return folder
+
+
+def add_year(folder, year):
+    cells = f"account,a,b\na,,{year - 1900}\nb,{year - 1890},\n"
+    return write(folder / f"flows_{year}.csv", cells)
+
+
+def series(folder, *years):
+    """A tiny project with a file for each year."""
+    write(folder / "accounts.csv", "account\na\nb\n")
+    recipe = (
+        "format: 1\nseries: {year: found}\nsources: {flows: 'flows_${year}.csv'}\nmacro: flows\n"
+    )
+    for year in years:
+        add_year(folder, year)
+    return write(folder / "sam.yaml", recipe).parent

@@ -17,6 +17,7 @@ import pytest
 CHROMIUM = (
     os.environ.get("SAMD_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 )
+PATIENCE = int(os.environ.get("SAMD_PATIENCE", "180"))
 needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 
 
@@ -28,7 +29,7 @@ def free_port():
             return port
 
 
-def eventually(condition, seconds=180):
+def eventually(condition, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with suppress(OSError):
@@ -110,7 +111,7 @@ def browser_page(allowed):
             args=["--disable-background-networking", "--disable-component-update"],
         )
         page = browser.new_page(viewport={"width": 1500, "height": 950})
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(1000 * PATIENCE)
         page.problems = []
 
         def guard(route):

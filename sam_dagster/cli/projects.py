@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +13,9 @@ from sam_dagster.cli.terminal import print_json, print_table, say
 from sam_dagster.model.errors import InputError, SamError, amount, counted, joined, listing
 
 if TYPE_CHECKING:
-    from sam_dagster.api.projects import Build
+    from sam_dagster.api.building import Build
 
+at = click.option("--at", metavar="VALUE", help="In a series, the one value that is meant.")
 folder = click.argument("folder", type=options.PATH, metavar="DIR")
 
 
@@ -66,25 +68,44 @@ def init(
 @click.command()
 @click.argument("folders", type=options.PATH, nargs=-1, required=True, metavar="DIR...")
 @click.option("--force", is_flag=True, help="Compute everything again.")
+@click.option("--watch", is_flag=True, help="Stay running, and rebuild on each change.")
+@at
 @options.as_json
-def build(folders: tuple[Path, ...], force: bool, as_json: bool) -> None:
+def build(
+    folders: tuple[Path, ...], force: bool, watch: bool, at: str | None, as_json: bool
+) -> None:
     """Make what is stale in each project, and publish its results."""
-    from sam_dagster.api.projects import build_all
+    from sam_dagster.api.building import build_all
 
+    if watch:
+        from sam_dagster.api import watching
+
+        if at or as_json:
+            raise InputError("--watch goes with neither --at nor --json.")
+        _require_recipes(folder / "sam.yaml" for folder in folders)
+        watching.watch(
+            folders, force, _tell, lambda: say("", "Watching for changes. Press Ctrl-C to stop.")
+        )
+        return
     builds, errors = [], []
-    for outcome in build_all(folders, force):
+    for outcome in build_all(folders, force, at):
         if isinstance(outcome, SamError):
             errors.append(outcome)
         else:
             builds.append(outcome)
             if not as_json:
-                _summarise(outcome)
+                _summarise(outcome, briefly=not at)
+    for output in dict.fromkeys(
+        done.output.parent for done in builds if done._part and not as_json
+    ):
+        say("", f"The whole series is in {_shown(output / 'series.html')}")
     if errors:
         raise joined(errors, "The last good output, if there is one, is unchanged.")
     if as_json:
         each = [
             {
                 "project": done.project,
+                **({"at": done._part} if done._part else {}),
                 "computed": done.computed,
                 "reused": done.reused,
                 "warnings": done.warnings,
@@ -94,21 +115,50 @@ def build(folders: tuple[Path, ...], force: bool, as_json: bool) -> None:
         ]
         # Names gain their project's prefix only where several were asked for.
         together = {
-            key: [f"{done.project}/{name}" for done in builds for name in getattr(done, key)]
+            key: [
+                "/".join(filter(None, (done.project * (len(folders) > 1), done._part, name)))
+                for done in builds
+                for name in getattr(done, key)
+            ]
             for key in ("computed", "reused")
         }
-        print_json((each[-1] if len(folders) == 1 else together) | {"projects": each})
+        is_one = len(folders) == 1 and (at or not builds[-1]._part)
+        print_json((each[-1] if is_one else together) | {"projects": each})
 
 
-def _summarise(done: "Build") -> None:
+def _require_recipes(recipes: Iterable[Path]) -> None:
+    for recipe in (recipe for recipe in recipes if not recipe.is_file()):
+        raise InputError(f"{recipe.parent} has no sam.yaml. Start a project with: samd init DIR")
+
+
+def _tell(outcome: "Build | SamError") -> None:
+    if isinstance(outcome, SamError):
+        click.echo(
+            f"Error: {outcome}\nThe last good output, if there is one, is unchanged.", err=True
+        )
+    elif outcome.computed:
+        _summarise(outcome, briefly=True)
+
+
+def _shown(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def _summarise(done: "Build", briefly: bool) -> None:
+    """A value of a series gets one line, if `briefly`."""
     records = done._records
+    if done._part and briefly:
+        warned = listing(dict.fromkeys(text.partition(".")[0] for text in done.warnings), 3)
+        work = f"{counted(len(done.computed), 'asset')} computed" if done.computed else "up to date"
+        say(f"{done.project} {done._part}: {work}" + f". Warnings: {warned}" * bool(warned))
+        return
     checks = Counter(
         check["passed"] for record in records.values() for check in record.checks if check["tested"]
     )
     sources = [name for name in done.computed if name.startswith("sources/")]
     names = [counted(len(sources), "source")] if len(sources) > 2 else sources
     names += [name for name in done.computed if name not in sources]
-    say("", done.project)
+    say("", " ".join(filter(None, (done.project, done._part))))
     review = records["lineage"].facts
     say(*(f"  Suspect   {line}" for line in review.get("suspects", ())))
     say(f"  Computed  {listing(names, 30) or 'nothing: it is up to date'}")
@@ -132,12 +182,7 @@ def _summarise(done: "Build") -> None:
         say(*(f"  Note      {name}: {note}" for note in record.facts.get("notes", ())))
     for warning in done.warnings if done.computed else ():
         say("  Warning   " + warning.replace("\n", "\n          "))
-    shown = (
-        done.output.relative_to(Path.cwd())
-        if done.output.is_relative_to(Path.cwd())
-        else done.output
-    )
-    say(f"  Results   {shown} (start with report.html)")
+    say(f"  Results   {_shown(done.output)} (start with report.html)")
 
 
 @click.command()
@@ -165,9 +210,15 @@ def status(folder: Path, as_json: bool) -> None:
 @click.argument("row", required=False)
 @click.argument("column", required=False)
 @click.option("--source", metavar="NAME", help="Ask the reverse: what this source, or file, feeds.")
+@at
 @options.as_json
 def explain(
-    folder: Path, row: str | None, column: str | None, source: str | None, as_json: bool
+    folder: Path,
+    row: str | None,
+    column: str | None,
+    source: str | None,
+    at: str | None,
+    as_json: bool,
 ) -> None:
     """Trace a cell to its rules, source lines and balancing."""
     from sam_dagster.project.state.history import published_lineage
@@ -175,7 +226,7 @@ def explain(
 
     if bool(source) == bool(row) or bool(row) != bool(column):
         raise InputError("Give a cell as ROW COLUMN, or a source with --source.")
-    lineage = published_lineage(folder)
+    lineage = published_lineage(folder, at)
     answer = lineage.fed_by(source) if source else lineage.story(str(row), str(column))
     if as_json:
         print_json(answer)
@@ -204,14 +255,15 @@ def _print_fed(answer: dict[str, Any]) -> None:
     metavar="BUILD",
     help="The earlier build. The one before the latest unless given.",
 )
+@at
 @options.as_json
-def history(folder: Path, since: int | None, as_json: bool) -> None:
+def history(folder: Path, since: int | None, at: str | None, as_json: bool) -> None:
     """Show what changed since an earlier build, and which source caused it."""
     import pandas as pd
 
     from sam_dagster.project.state.history import changes_since
 
-    answer = changes_since(folder, since)
+    answer = changes_since(folder, since, at)
     if as_json:
         print_json(answer)
         return
@@ -238,26 +290,22 @@ def ui(folders: tuple[Path, ...], port: int, no_browser: bool) -> None:
 
     With no DIR it serves the current folder, or the projects in it.
     """
-    from sam_dagster.orchestration.ui import serve
-    from sam_dagster.project.graph import with_upstream
+    from sam_dagster.api.watching import serve
 
     recipes = (
         [folder / "sam.yaml" for folder in folders]
         or [*Path().glob("sam.yaml")]
         or sorted(Path().glob("*/sam.yaml"))
     )
-    for lacking in (
-        [recipe.parent for recipe in recipes if not recipe.is_file()] if recipes else [Path.cwd()]
-    ):
-        raise InputError(f"{lacking} has no sam.yaml. Start a project with: samd init DIR")
+    _require_recipes(recipes or [Path.cwd() / "sam.yaml"])
 
     def ready(address: str) -> None:
         say(f"Serving {counted(len(recipes), 'project')} at {address}. Press Ctrl-C to stop.")
         if not no_browser and sys.stdout.isatty():
-            click.launch(f"{address}/asset-groups")
+            click.launch(address)
 
     say("Starting Dagster...")
-    serve(with_upstream(recipe.parent for recipe in recipes), port, ready)
+    serve([recipe.parent for recipe in recipes], port, ready, _tell)
 
 
 @click.command()
@@ -270,4 +318,22 @@ def schema() -> None:
     say(json.dumps(recipe_schema(), indent=1))
 
 
-COMMANDS = (init, build, status, explain, history, ui, schema)
+@click.command("data-docs")
+@folder
+@click.option(
+    "-o",
+    "--output",
+    "out",
+    type=options.PATH,
+    metavar="OUT",
+    help="The folder to write. DIR/data_docs unless given.",
+)
+@at
+def data_docs(folder: Path, out: Path | None, at: str | None) -> None:
+    """Run the checks again, and write Great Expectations' Data Docs."""
+    from sam_dagster.api.projects import write_data_docs
+
+    say(f"Wrote {write_data_docs(folder, at, out or folder / 'data_docs')}.")
+
+
+COMMANDS = (init, build, status, explain, history, data_docs, ui, schema)

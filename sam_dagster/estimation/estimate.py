@@ -15,6 +15,7 @@ from sam_dagster.estimation.diagnosis.zero_pattern import (
     one_way_error,
 )
 from sam_dagster.estimation.problem.constraints import Constraints
+from sam_dagster.estimation.problem.objectives import NormalObjective
 from sam_dagster.estimation.problem.problem import NORMAL_METHODS, Problem
 from sam_dagster.estimation.solvers.balance_only import balance_by_one_solve
 from sam_dagster.estimation.solvers.scaled_form import NoSolution
@@ -68,7 +69,7 @@ def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Est
         raise InputError("The matrix has no non-zero cell, so there is nothing to estimate.")
     if solver == "auto" and (direct := balance_by_one_solve(problem)) is not None:
         return Estimate(problem, direct, np.zeros(0), "direct", 1, time.perf_counter() - started)
-    notes = _idle_bounds(problem.constraints)
+    notes = [*problem.notes, *_idle_bounds(problem.constraints)]
     asked, (problem, rates) = problem, with_rates_reconciled(problem)
     kept = cells_that_stay(problem, relax, notes)
     try:
@@ -82,6 +83,7 @@ def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Est
     notes += found.notes
     values = np.zeros(len(problem))
     values[kept] = solved.values
+    _require_signs_read(problem, values)
     if (grown := _grown(problem, values)).any():
         cells = listing(problem.prior.cell_name(cell) for cell in np.flatnonzero(grown))
         notes.append(f"These cells grew more than a thousandfold: {cells}. Check the constraints.")
@@ -110,8 +112,47 @@ def estimate(problem: Problem, solver: str = "auto", relax: bool = False) -> Est
     )
 
 
+def _require_signs_read(problem: Problem, values: Floats) -> None:
+    """A bound on a ratio, and a sum of sizes, are linear only while the prior's signs hold."""
+    constraints, prior = problem.constraints, problem.prior
+    turned = problem.net & (np.sign(values) != np.sign(prior.values)) & (values != 0)
+    for row in range(len(constraints) if turned.any() else 0):
+        family, is_wrong = constraints.family_of(row), False
+        if family.by_size:
+            is_wrong = turned[constraints.weights[[row]].indices].any()
+        elif family.over is not None and not constraints.exact[row]:
+            is_wrong = (family.over[[constraints.member[row]]] @ values)[0] < 0
+        if is_wrong:
+            raise DataError(
+                f"{constraints.cited(row)} counts on the prior's signs, but a net cell in it would "
+                f"change sign, among: {listing(map(prior.cell_name, np.flatnonzero(turned)))}. "
+                "List "
+                "that cell under 'keep_sign', or write the constraint as a plain sum."
+            )
+
+
+def _far_beyond_errors(problem: Problem, values: Floats) -> list[str]:
+    """Cells that were to move only together can part, if the constraints leave no other way."""
+    if (
+        problem.shared is None
+        or problem.standard_errors is None
+        or problem.method not in NORMAL_METHODS
+    ):
+        return []
+    alive = (values != 0) | problem.net
+    own = problem.cells(alive)
+    objective = NormalObjective(own)
+    left = objective.parts(objective.deviation(values[alive] / own.unit)[0])[1]
+    parted = np.flatnonzero(
+        (problem.standard_errors[alive] == 0) & (np.abs(left) > 10 * own.own_errors) & ~own.fixed
+    )
+    cells = listing(map(own.prior.cell_name, parted))
+    note = f"These cells have a bias and no error of their own, but had to move apart: {cells}."
+    return [note] * bool(cells)
+
+
 def _about_errors(problem: Problem, values: Floats) -> list[str]:
-    constraints, notes = problem.constraints, []
+    constraints, notes = problem.constraints, _far_beyond_errors(problem, values)
     if constraints.error.any() and problem.method in ("coefficients", "flows"):
         notes.append(
             f"The method {problem.method} trusts a figure measured with error more than its error "

@@ -161,6 +161,20 @@ class Economy:
         }
         return {side: float(value) for side, value in sides.items()}
 
+    def aggregates(self) -> dict[str, float]:
+        markets = self.accounts.of_kind(*MARKETS)
+        return {
+            "GDP at market prices": self.gdp()["income"],
+            "Output": float(self.output.sum()),
+            "Value added at factor cost": float(self.value_added.sum()),
+            "Taxes less subsidies": float(self.taxes[markets].sum()),
+            "Private consumption": self.total(MARKETS, PRIVATE),
+            "Government consumption": self.total(MARKETS, ("government",)),
+            "Investment and stocks": self.total(MARKETS, INVESTORS),
+            "Exports": float(self.exports.sum()),
+            "Imports": float(self.imports.sum()),
+        }
+
     def domestic_sales(self) -> Floats:
         """Each commodity's output less its exports, which carry a share of margins and taxes.
 

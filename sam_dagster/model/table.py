@@ -97,13 +97,13 @@ class Table:
         parts = self.known(k, label).parts
         return [leaf for part in parts for leaf in self.leaves(k, part)] if parts else [label]
 
-    def unnamed_totals(self) -> list[str]:
-        """A note on the totals that only their figures gave away."""
+    def unnamed_totals(self, accounts: Container[str] = ()) -> list[str]:
+        """A note on the totals that only their figures gave away. Accounts are read anyway."""
         found = [
             f"'{label}'"
             for k, labels in enumerate(self.labels)
             for label in labels
-            if self.known(k, label).total == "found"
+            if self.known(k, label).total == "found" and label not in accounts
         ]
         note = f"Set aside as totals, since they add up their neighbours: {listing(found, 12)}."
         return [f"{note} If they are items, say 'totals: none'."] if found else []

@@ -1,7 +1,8 @@
 """The factory that turns a project's steps into Dagster assets, with their checks."""
 
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,12 @@ from sam_dagster.model.errors import InputError, SamError
 from sam_dagster.model.log import logger
 from sam_dagster.model.settings import CLUSTER_VARIABLE
 from sam_dagster.orchestration.metadata import asset_key, check_result, describe, text
+from sam_dagster.orchestration.observing import Files, observe
+from sam_dagster.orchestration.values import StoredValues, keep_feed
 from sam_dagster.project.graph import Project
 from sam_dagster.project.running import CheckFailure, Runner
+from sam_dagster.project.state.publishing import changed_inputs
+from sam_dagster.project.state.staleness import step_version
 from sam_dagster.project.steps.results import EXPORTS
 from sam_dagster.project.steps.setup import upstream_projects
 from sam_dagster.project.steps.step import SOURCES, Step
@@ -25,18 +30,27 @@ RELOAD = (
     "The recipe now has other assets, dependencies or checks than those shown. Click 'Reload "
     "definitions' and launch again. (samd ui reloads by itself within a few seconds.)"
 )
+# Where steps run one at a time, others' assets come before our sources and after our output.
+_PRIORITY = {"sources": -1, "analysis": 1, "results": 1}
 
-_runners: dict[Path, tuple[str, Runner]] = {}
+runners: dict[tuple[Path, str | None], tuple[str, Runner]] = {}
+"""By project and part, the latest run's id and its runner."""
 
 
-def _runner(defined: Project, run_id: str) -> Runner:
-    """Each run reads the recipe afresh, so an edit needs no restart."""
-    if defined.folder not in _runners or _runners[defined.folder][0] != run_id:
-        _runners[defined.folder] = run_id, Runner(Project(defined.folder))
-    runner = _runners[defined.folder][1]
+def _runner(defined: Project, part: str | None, run_id: str, name: str) -> Runner:
+    """Each run reads the recipe afresh, and again if an earlier asset has rewritten a source."""
+    known_id, runner = runners.get((defined.folder, part), ("", None))
+    if runner is None or known_id != run_id or _was_rewritten(runner.project, name):
+        runner = Runner(Project(defined.folder, part))
+        runners[defined.folder, part] = run_id, runner
     if runner.project.shape() != defined.shape():
         raise InputError(RELOAD)
     return runner
+
+
+def _was_rewritten(project: Project, name: str) -> bool:
+    step = project.steps.get(name)
+    return bool(step and step.group == "sources" and changed_inputs(project, step.files))
 
 
 @contextmanager
@@ -57,61 +71,129 @@ def failure(error: SamError) -> dg.Failure:
     return dg.Failure(str(error), {"details": dg.MetadataValue.json(details)}, allow_retries=False)
 
 
-def project_assets(project: Project, names: dict[Path, str]) -> list[dg.AssetsDefinition]:
-    """`names` are the prefixes of the projects served together, for edges between them."""
-    outside = {
-        SOURCES + source: asset_key(names[folder], EXPORTS)
-        for source, folder in upstream_projects(project.folder).items()
-        if folder in names
-    }
-    return [_asset(project, step, outside.get(step.name)) for step in project.steps.values()]
+class Assets:
+    """`prefix` starts the keys. Unless `hosted`, no upstream asset gives a table."""
 
+    def __init__(self, project: Project, prefix: str, hosted: bool) -> None:
+        self.project, self.prefix, self.hosted = project, prefix, hosted
+        self.files, series = Files(project, prefix), project.setup.series
+        self.partitions = dg.StaticPartitionsDefinition(list(series.values)) if series else None
+        self.values = dg.IOManagerDefinition.hardcoded_io_manager(StoredValues(project))
 
-def _shown_needs(project: Project, step: Step) -> list[str]:
-    """The results read nearly everything. Edges that others imply would bury the graph."""
-    if step.name not in ("lineage", "report", EXPORTS):
-        return step.needs
-    implied = {need for name in step.needs for need in project.steps[name].needs}
-    return [name for name in step.needs if name not in implied]
+    def steps(self, names: Mapping[Path, str]) -> list[dg.AssetsDefinition]:
+        """`names` are the prefixes of the projects served together, for edges between them."""
+        outside = {
+            SOURCES + source: asset_key(names[folder], EXPORTS)
+            for source, folder in upstream_projects(self.project.folder).items()
+            if folder in names
+        }
+        return [self._asset(step, outside.get(step.name)) for step in self.project.steps.values()]
 
+    def observed(self) -> dg.AssetsDefinition:
+        with _beta():
+            return self.files.asset(self.partitions)
 
-def _asset(project: Project, step: Step, outside: dg.AssetKey | None) -> dg.AssetsDefinition:
-    key = asset_key(project.name, step.name)
-    needs = [asset_key(project.name, name) for name in _shown_needs(project, step)]
+    def _shown_needs(self, step: Step) -> list[str]:
+        """The results read nearly everything. Edges that others imply would bury the graph."""
+        if step.name not in ("lineage", "report", EXPORTS):
+            return step.needs
+        implied = {need for name in step.needs for need in self.project.steps[name].needs}
+        return [name for name in step.needs if name not in implied]
 
-    @dg.asset(
-        key=key,
-        deps=[*needs, *filter(None, [outside])],
-        group_name=f"{project.name}_{step.group}",
-        description=text(step.description),
-        check_specs=[
-            dg.AssetCheckSpec(
-                check.name, asset=key, description=text(check.description), blocking=check.blocks
-            )
-            for check in step.checks
-        ],
-        output_required=False,
-    )
-    def make(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        try:
-            runner = _runner(project, context.run.run_id)
-            with _turn(runner.project.store):
-                made = runner.make(step.name, force=FORCE_TAG in context.run.tags)
-        except SamError as error:
-            # Failing before any materialisation keeps bad data from ever counting as built.
-            for outcome in error.outcomes if isinstance(error, CheckFailure) else ():
-                yield check_result(key, outcome)
-            raise failure(error) from None
-        if made.computed:
-            logger.info("  computed %s", step.name)
+    def _asset(self, step: Step, outside: dg.AssetKey | None) -> dg.AssetsDefinition:
+        key, stored = asset_key(self.prefix, step.name), f"{self.prefix}_store"
+        needs = [asset_key(self.prefix, name) for name in self._shown_needs(step)]
+        needs += [*self.files.of_step(step), *filter(None, [outside])]
+        fed = (
+            {"table": dg.AssetKey.from_user_string(step.fed_by)}
+            if step.fed_by and self.hosted
+            else {}
+        )
+        out = dg.AssetOut(
+            key=key,
+            dagster_type=Any,
+            io_manager_key=stored,
+            is_required=False,
+            group_name=f"{self.prefix}_{step.group}",
+            description=text(step.description),
+            code_version=step_version(step),
+        )
+
+        def make(context: dg.AssetExecutionContext, **given: Any) -> Iterator[Any]:
+            try:
+                yield from self._make(context, step.name, key, given)
+            except SamError as error:
+                # Failing before any materialisation keeps bad data from ever counting as built.
+                outcomes = error.outcomes if isinstance(error, CheckFailure) else []
+                yield from _selected(context, key, outcomes)
+                raise failure(error) from None
+
+        with _beta():
+            return dg.multi_asset(
+                name=key.to_python_identifier(),
+                outs={"result": out},
+                ins={name: dg.AssetIn(own) for name, own in fed.items()},
+                deps=needs,
+                partitions_def=self.partitions,
+                check_specs=[
+                    dg.AssetCheckSpec(
+                        check.name,
+                        asset=key,
+                        description=text(check.description),
+                        blocking=check.blocks,
+                    )
+                    for check in step.checks
+                ],
+                can_subset=True,
+                resource_defs={stored: self.values},
+                op_tags={"dagster/priority": str(_PRIORITY.get(step.group, 0))},
+            )(make)
+
+    def _make(
+        self,
+        context: dg.AssetExecutionContext,
+        name: str,
+        key: dg.AssetKey,
+        given: Mapping[str, Any],
+    ) -> Iterator[Any]:
+        part = context.partition_key if self.partitions else None
+        if "table" in given:
+            keep_feed(Project(self.project.folder, part), name, given["table"])
+        runner = _runner(self.project, part, context.run.run_id, name)
+        project, step = runner.project, runner.project.steps[name]
+        if key not in context.selected_asset_keys:
+            yield from _selected(context, key, runner.check(name, runner.output(name)))
+            return
+        was_made = name in runner.computed
+        with _turn(project.store):
+            made = runner.make(name, force=FORCE_TAG in context.run.tags)
+        if made.computed and not was_made:
+            logger.info("  computed %s", f"{part}/{name}" if part else name)
+        read = {
+            own: runner.planner.file_version(path) for own, path in self.files.of_step(step).items()
+        }
         yield dg.MaterializeResult(
             asset_key=key,
             data_version=dg.DataVersion(made.record.version),
-            metadata=describe(runner.project, runner.project.steps[step.name], made),
-            check_results=[check_result(key, Outcome(**check)) for check in made.record.checks],
+            metadata=describe(self.prefix, project, step, made),
+            check_results=_selected(context, key, [Outcome(**own) for own in made.record.checks]),
+            tags=observe(context.instance, read, part),
         )
 
-    return make
+
+def _selected(
+    context: dg.AssetExecutionContext, key: dg.AssetKey, outcomes: list[Outcome]
+) -> list[dg.AssetCheckResult]:
+    wanted = {check.name for check in context.selected_asset_check_keys}
+    return [check_result(key, outcome) for outcome in outcomes if outcome.name in wanted]
+
+
+@contextmanager
+def _beta() -> Iterator[None]:
+    """Observed assets, and resources on an asset, are public but still called beta."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dg.BetaWarning)
+        yield
 
 
 def broken_asset(name: str, folder: Path, error: SamError) -> dg.AssetsDefinition:

@@ -1,14 +1,17 @@
 """The sensor and the schedule. Both ask the planner, and launch only what is stale."""
 
 import json
+import os
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
 from sam_dagster.model.errors import InputError, SamError, listing
-from sam_dagster.orchestration.assets import RELOAD
+from sam_dagster.model.settings import SERVED_VARIABLE
+from sam_dagster.orchestration.assets import RELOAD, Assets
 from sam_dagster.orchestration.metadata import asset_key
 from sam_dagster.project.graph import Project
 from sam_dagster.project.state.staleness import Planner
@@ -21,22 +24,39 @@ UNFINISHED_SECONDS = 15
 """And this long, if it is a text table that stops in the middle of a line."""
 
 
-def _plan(defined: Project) -> tuple[Planner, dict[str, str]] | dg.SkipReason:
+Plan = tuple[Planner, dict[str, str]]
+_UP_TO_DATE = "Everything is up to date."
+
+
+def _plan(defined: Project, part: str | None) -> Plan | str:
+    """What is stale, or else why nothing can be launched."""
     try:
-        planner = Planner(Project(defined.folder))
+        planner = Planner(Project(defined.folder, part))
         if planner.project.shape() != defined.shape():
-            return dg.SkipReason(RELOAD)
+            return RELOAD
         if planner.project.store.is_busy:
-            return dg.SkipReason("A build of this project is running.")
+            return "A build of this project is running."
         return planner, planner.stale()
     except SamError as error:
-        return dg.SkipReason(str(error))
+        return str(error)
 
 
-def _request(project: Project, stale: dict[str, str], run_key: str | None = None) -> dg.RunRequest:
+def _plans(assets: Assets) -> dict[str | None, Plan | str]:
+    series = assets.project.setup.series
+    return {part: _plan(assets.project, part) for part in (series.values if series else [None])}
+
+
+def _request(assets: Assets, plan: Plan, run_key: str | None = None) -> dg.RunRequest:
+    selection = [asset_key(assets.prefix, name) for name in plan[1]]
     return dg.RunRequest(
-        run_key=run_key, asset_selection=[asset_key(project.name, name) for name in stale]
+        run_key, asset_selection=selection, partition_key=plan[0].project.setup.part
     )
+
+
+def _answer(outcomes: list[dg.RunRequest | str]) -> list[dg.RunRequest] | dg.SkipReason:
+    reasons = (own for own in outcomes if isinstance(own, str) and own != _UP_TO_DATE)
+    requests = [own for own in outcomes if isinstance(own, dg.RunRequest)]
+    return requests or dg.SkipReason(next(reasons, _UP_TO_DATE))
 
 
 def _being_saved(planner: Planner) -> list[str]:
@@ -56,55 +76,76 @@ def _being_saved(planner: Planner) -> list[str]:
     return [files.name(path) for path, content in files.contents.items() if is_fresh(path, content)]
 
 
-def watching_sensor(project: Project, job: Any) -> dg.SensorDefinition:
+def _watched(assets: Assets, plan: Plan, last: dict[str, Any]) -> dg.RunRequest | str:
+    """`last` is what earlier ticks saw and asked for, and is brought up to date."""
+    planner, stale = plan
+    # The published build is part of the state, so that going back to earlier inputs rebuilds.
+    published = planner.record(EXPORTS)
+    state = [planner.signature(), published.whole if published else ""]
+    if stale and last.get("requested") == state:
+        return (
+            "A run was already launched for these inputs. If it failed, correct them; if "
+            "it was stopped or a file was open, materialise the job by hand."
+        )
+    was_seen = last.get("seen") == state
+    last.clear()
+    if not stale:
+        return _UP_TO_DATE
+    if (saving := _being_saved(planner)) or not was_seen:
+        last["seen"] = state
+        return f"Waiting for {listing(saving) or 'the files'} to stop changing."
+    last["requested"] = state
+    return _request(assets, plan, f"{planner.signature()[:12]}-{time.time_ns()}")
+
+
+def watching_sensor(assets: Assets, job: Any) -> dg.SensorDefinition:
+    is_served = bool(os.environ.get(SERVED_VARIABLE))
+
     @dg.sensor(
-        name=f"{project.name}_watch",
+        name=f"{assets.prefix}_watch",
         job=job,
-        minimum_interval_seconds=TICK_SECONDS,
+        minimum_interval_seconds=3600 if is_served else TICK_SECONDS,
         default_status=dg.DefaultSensorStatus.RUNNING,
         description="Rebuilds what is stale when a source or the recipe changes.",
     )
-    def watch(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        plan = _plan(project)
-        if isinstance(plan, dg.SkipReason):
-            return plan
-        planner, stale = plan
-        last = json.loads(context.cursor or "{}")
-        # The published build is part of the state, so that going back to earlier inputs rebuilds.
-        published = planner.record(EXPORTS)
-        state = [planner.signature(), published.whole if published else ""]
-        if not stale:
-            context.update_cursor("{}")
-            return dg.SkipReason("Everything is up to date.")
-        if last.get("requested") == state:
-            return dg.SkipReason(
-                "A run was already launched for these inputs. If it failed, correct them; if "
-                "it was stopped or a file was open, materialise the job by hand."
-            )
-        saving = _being_saved(planner)
-        if saving or last.get("seen") != state:
-            context.update_cursor(json.dumps({"seen": state}))
-            return dg.SkipReason(f"Waiting for {listing(saving) or 'the files'} to stop changing.")
-        context.update_cursor(json.dumps({"requested": state}))
-        return _request(project, stale, f"{planner.signature()[:12]}-{time.time_ns()}")
+    def watch(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
+        if is_served:
+            return dg.SkipReason("While this sensor is on, samd ui rebuilds the project itself.")
+        memory, outcomes = json.loads(context.cursor or "{}"), list[dg.RunRequest | str]()
+        for part, plan in _plans(assets).items():
+            if isinstance(plan, str):
+                outcomes.append(plan)
+                continue
+            if context.instance_ref:
+                assets.files.observe_all(context.instance, [plan[0].project])
+            outcomes.append(_watched(assets, plan, memory.setdefault(part or "", {})))
+        context.update_cursor(json.dumps(memory))
+        return _answer(outcomes)
 
     return watch
 
 
-def rebuilding_schedule(project: Project, job: Any) -> dg.ScheduleDefinition | None:
-    spec = project.setup.recipe.schedule
+def rebuilding_schedule(assets: Assets, job: Any) -> dg.ScheduleDefinition | None:
+    spec = assets.project.setup.recipe.schedule
     if spec is None:
         return None
 
-    def tick(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        plan = _plan(project)
-        if isinstance(plan, dg.SkipReason):
-            return plan
-        return _request(project, plan[1]) if plan[1] else dg.SkipReason("Everything is up to date.")
+    def tick(context: dg.ScheduleEvaluationContext) -> Iterator[dg.RunRequest | dg.SkipReason]:
+        answer = _answer(
+            [
+                plan
+                if isinstance(plan, str)
+                else _request(assets, plan, part)
+                if plan[1]
+                else _UP_TO_DATE
+                for part, plan in _plans(assets).items()
+            ]
+        )
+        yield from answer if isinstance(answer, list) else [answer]
 
     try:
         return dg.ScheduleDefinition(
-            name=f"{project.name}_schedule",
+            name=f"{assets.prefix}_schedule",
             job=job,
             cron_schedule=str(spec.cron),
             execution_timezone=str(spec.timezone),

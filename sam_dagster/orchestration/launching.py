@@ -2,52 +2,63 @@
 
 import os
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import dagster as dg
 
-from sam_dagster.estimation.diagnosis.conflict import Change, InfeasibleError
+from sam_dagster.estimation.diagnosis.conflict import Change, InfeasibleError, Suspect
 from sam_dagster.model.errors import DataError, InputError, SamError
 from sam_dagster.model.settings import CLUSTER_VARIABLE
-from sam_dagster.orchestration.assets import FORCE_TAG
-from sam_dagster.orchestration.definitions import FOLDER_TAG, project_definitions, project_job
-from sam_dagster.orchestration.instance import open_instance
+from sam_dagster.orchestration.assets import FORCE_TAG, runners
+from sam_dagster.orchestration.cluster import check_workers
+from sam_dagster.orchestration.definitions import project_job
+from sam_dagster.orchestration.instance import FOLDER_TAG, open_instance, prefix_in
 from sam_dagster.orchestration.metadata import asset_key
-from sam_dagster.project.graph import Project
+from sam_dagster.project.graph import Project, defining_project, every_part
+from sam_dagster.project.running import Runner
 from sam_dagster.project.state.publishing import ChangedDuringBuild
+from sam_dagster.project.steps.results import EXPORTS
 
-_LOCKED_TAG = "samd/holds_lock"
+_LOCKED_TAG, _PARTITION_TAG = "samd/holds_lock", "dagster/partition"
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def launch(project: Project, names: Sequence[str], force: bool) -> tuple[list[str], list[SamError]]:
+def launch(
+    runner: Runner, names: Sequence[str], force: bool, tags: Mapping[str, str], prefix: str = ""
+) -> tuple[list[str], list[SamError]]:
     """The assets that were computed, and the errors of those that failed.
 
     In process, call it with the project's lock held. On a cluster each step takes the lock.
     """
-    selection = [asset_key(project.name, name) for name in names]
-    tags = {FORCE_TAG: "yes"} if force else {}
+    project, part = runner.project, runner.project.setup.part
+    defined = defining_project(project.folder) if part else project
+    tags = {
+        **tags,
+        **({FORCE_TAG: "yes"} if force else {}),
+        **({_PARTITION_TAG: part} if part else {}),
+    }
+    check_workers()
     with open_instance() as instance:
+        prefix = prefix or prefix_in(instance, project)
+        selection = [asset_key(prefix, name) for name in names]
         if os.environ.get(CLUSTER_VARIABLE):
-            project_definitions(project)  # Names a missing extra before Dagster wraps the error.
+            own = {"folder": str(project.folder), "prefix": prefix, "launch": uuid.uuid4().hex}
             job = dg.build_reconstructable_job(
-                "sam_dagster.orchestration.definitions",
-                "cluster_job",
-                reconstructable_kwargs={"folder": str(project.folder), "launch": uuid.uuid4().hex},
+                "sam_dagster.orchestration.definitions", "cluster_job", reconstructable_kwargs=own
             )
             with dg.execute_job(job, instance, _QUIET, tags, asset_selection=selection) as result:
                 events = list(result.all_events)
         else:
-            _close_killed_runs(instance, project)
-            tags[_LOCKED_TAG] = "yes"
-            events = list(
-                project_job(project)
-                .execute_in_process(
-                    _QUIET, instance, raise_on_error=False, asset_selection=selection, tags=tags
-                )
-                .all_events
+            tags[_LOCKED_TAG], run_id = part or "yes", str(uuid.uuid4())
+            _close_killed_runs(instance, project, tags[_LOCKED_TAG])
+            runners[project.folder, part] = run_id, runner
+            run = project_job(defined, prefix).execute_in_process(
+                _QUIET, instance, part, False, asset_selection=selection, run_id=run_id, tags=tags
             )
+            events = list(run.all_events)
+            del runners[project.folder, part]
     computed: list[str] = []
     errors: list[SamError] = []
     for event in events:
@@ -61,7 +72,7 @@ def launch(project: Project, names: Sequence[str], force: bool) -> tuple[list[st
             errors.append(
                 _error(
                     str(event.step_key or "")
-                    .removeprefix(f"{project.name}__")
+                    .removeprefix(f"{prefix}__")
                     .replace("sources__", "sources/"),
                     data,
                 )
@@ -69,9 +80,30 @@ def launch(project: Project, names: Sequence[str], force: bool) -> tuple[list[st
     return computed, errors
 
 
-def _close_killed_runs(instance: dg.DagsterInstance, project: Project) -> None:
+def catch_up(defined: Project, prefix: str) -> None:
+    """Tells Dagster of what was built elsewhere, or under another history. Nothing is computed."""
+    for part, project in every_part(defined).items():
+        if isinstance(project, SamError) or not (record := project.store.record(EXPORTS)):
+            continue
+        wanted = dg.AssetRecordsFilter(
+            asset_key(prefix, EXPORTS), asset_partitions=[part] if part else None
+        )
+        with open_instance() as instance:
+            latest = instance.fetch_materializations(wanted, limit=1).records
+        known = latest and latest[0].asset_materialization
+        if (
+            not known
+            or known.metadata.get("build", dg.MetadataValue.text("")).value != record.whole[:16]
+        ):
+            with nullcontext() if os.environ.get(CLUSTER_VARIABLE) else project.store.locked():
+                runner = Runner(project)
+                if fresh := [name for name in project.steps if not runner.planner.why_stale(name)]:
+                    launch(runner, fresh, False, {}, prefix)
+
+
+def _close_killed_runs(instance: dg.DagsterInstance, project: Project, lock: str) -> None:
     """We hold the lock, so any earlier run that held it and seems alive was killed."""
-    tags = {FOLDER_TAG: str(project.folder), _LOCKED_TAG: "yes"}
+    tags = {FOLDER_TAG: str(project.folder), _LOCKED_TAG: lock}
     for run in instance.get_runs(dg.RunsFilter(tags=tags, statuses=[dg.DagsterRunStatus.STARTED])):
         instance.report_run_failed(run, "The process that ran this build was stopped.")
 
@@ -96,6 +128,7 @@ def _error(asset: str, failure: Any) -> SamError:
             details["conflict"],
             details["accounts"],
             [Change(**change) for change in details["changes"]],
+            [Suspect(**one) for one in details["suspects"]],
         )
     if details["type"] == ChangedDuringBuild.__name__:
         return ChangedDuringBuild(message)

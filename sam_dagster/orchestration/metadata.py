@@ -9,6 +9,7 @@ import pandas as pd
 from sam_dagster.model.errors import amount
 from sam_dagster.project.graph import Project
 from sam_dagster.project.running import Made
+from sam_dagster.project.steps.results import EXPORTS
 from sam_dagster.project.steps.step import SOURCES, Inputs, Step
 from sam_dagster.quality.suites import Outcome
 
@@ -60,9 +61,11 @@ def check_result(key: dg.AssetKey, outcome: Outcome) -> dg.AssetCheckResult:
     )
 
 
-def describe(project: Project, step: Step, made: Made) -> dict[str, Any]:
+def describe(prefix: str, project: Project, step: Step, made: Made) -> dict[str, Any]:
     """Numbers go in as numbers, which the UI plots over time."""
     metadata: dict[str, Any] = {"outcome": "computed" if made.computed else "reused"}
+    if step.name == EXPORTS:
+        metadata["build"] = made.record.whole[:16]
     for name, fact in made.record.facts.items():
         if fact not in ("", []):
             metadata[name] = " ".join(fact) if isinstance(fact, list) else fact
@@ -83,7 +86,7 @@ def describe(project: Project, step: Step, made: Made) -> dict[str, Any]:
             "dagster/column_schema": dg.TableSchema(columns),
         }
         if "row" in table and "value" in table and step.reads:
-            metadata["dagster/column_lineage"] = _column_lineage(project, step)
+            metadata["dagster/column_lineage"] = _column_lineage(prefix, step)
     return metadata
 
 
@@ -101,9 +104,9 @@ def _table(step: Step, inputs: Inputs) -> pd.DataFrame | None:
     return None
 
 
-def _column_lineage(project: Project, step: Step) -> dg.TableColumnLineage:
+def _column_lineage(prefix: str, step: Step) -> dg.TableColumnLineage:
     def column(asset: str, name: str) -> dg.TableColumnDep:
-        return dg.TableColumnDep(asset_key(project.name, asset), name)
+        return dg.TableColumnDep(asset_key(prefix, asset), name)
 
     labels = [column("accounts", "account")]
     values = [column(asset, "value") for asset in step.reads if asset != "accounts"]

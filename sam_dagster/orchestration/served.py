@@ -4,7 +4,16 @@ import json
 import os
 from pathlib import Path
 
-from sam_dagster.orchestration.definitions import definitions
-from sam_dagster.orchestration.ui import PROJECTS_VARIABLE
+import dagster as dg
 
-defs = definitions([Path(folder) for folder in json.loads(os.environ[PROJECTS_VARIABLE])])
+from sam_dagster.model.settings import SERVED_VARIABLE
+from sam_dagster.orchestration.cluster import executor
+from sam_dagster.orchestration.definitions import definitions
+
+_served = json.loads(Path(os.environ[SERVED_VARIABLE]).read_bytes())
+_prefixes = {Path(folder): prefix for folder, prefix in _served.items() if prefix}
+
+defs = dg.Definitions.merge(
+    definitions([Path(folder) for folder in _served], _prefixes),
+    dg.Definitions(executor=executor()),
+)

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 from sam_dagster.files.writing.atomic import is_portable_name
-from sam_dagster.model.errors import InputError, suggestion
+from sam_dagster.model.errors import InputError, SamError, suggestion
 from sam_dagster.model.schema import place_of
 from sam_dagster.project.steps.analysis import analysis_steps
 from sam_dagster.project.steps.balancing import balance_steps
@@ -19,6 +20,10 @@ from sam_dagster.project.steps.setup import Setup, upstream_projects
 from sam_dagster.project.steps.step import SOURCES, Step
 from sam_dagster.project.store import Store
 from sam_dagster.quality.suites import checks_of, read_suite
+from sam_dagster.recipe.functions import function_file
+from sam_dagster.recipe.loading import RECIPE_FILE, Files, load_recipe
+from sam_dagster.recipe.series import Series
+from sam_dagster.recipe.sources import source_paths
 
 _RESERVED = (
     "accounts",
@@ -42,9 +47,11 @@ _RESERVED = (
 
 
 class Project:
-    def __init__(self, folder: Path) -> None:
-        self.setup = setup = Setup(folder.resolve())
-        self.folder, self.name, self.store = setup.folder, setup.name, Store(setup.folder)
+    def __init__(self, folder: Path, part: str | None = None) -> None:
+        """For a series, `part` is the value to build; the first unless given."""
+        self.setup = setup = Setup(folder.resolve(), part)
+        self.folder, self.name = setup.folder, setup.name
+        self.store = Store(setup.folder, setup.part)
         self.steps: dict[str, Step] = {}
         """In an order in which they can run."""
         for names in (setup.recipe.blocks, setup.recipe.sources):
@@ -117,10 +124,76 @@ class Project:
         """All that Dagster's definitions are made from, and so all that needs a reload."""
         recipe = self.setup.recipe
         steps = [
-            (step.name, step.needs, [(check.name, check.blocks) for check in step.checks])
+            (
+                step.name,
+                sorted(step.needs),
+                step.fed_by,
+                [(check.name, check.blocks) for check in step.checks],
+            )
             for step in self.steps.values()
         ]
         return [self.name, steps, recipe.watch, recipe.schedule and recipe.schedule.content()]
+
+
+def series_in(folder: Path) -> Series | None:
+    load_recipe(files := Files(folder.resolve()))
+    return files.series
+
+
+def part_or_fault(folder: Path, part: str | None) -> Project | SamError:
+    try:
+        return Project(folder, part)
+    except SamError as fault:
+        return fault
+
+
+def defining_project(folder: Path) -> Project:
+    """The graph of a series is that of its first value that can be read."""
+    series, first = series_in(folder), None
+    for part in series.values if series else [None]:
+        if isinstance(found := part_or_fault(folder, part), Project):
+            return found
+        first = first or found
+    raise first or InputError("The series has no values.")
+
+
+def every_part(project: Project) -> dict[str | None, Project | SamError]:
+    series, own = project.setup.series, project.setup.part
+    parts: tuple[str | None, ...] = series.values if series else (None,)
+    return {part: project if part == own else part_or_fault(project.folder, part) for part in parts}
+
+
+def watched_paths(folders: Iterable[Path]) -> set[Path]:
+    """The files that the projects read, as far as is known, and the folders that they search."""
+    paths: set[Path] = set()
+    folders = [folder.resolve() for folder in folders]
+    with suppress(SamError):
+        folders = with_upstream(folders)
+    for folder in folders:
+        files = Files(folder)
+        paths |= {folder / RECIPE_FILE, folder / "accounts.csv"}
+        with suppress(SamError):
+            load_recipe(files)
+        paths |= {*files.contents, *(files.series.folders if files.series else ())}
+        for part in files.series.values if files.series else [None]:
+            own = Files(folder, part)
+            with suppress(SamError):
+                recipe = load_recipe(own)
+                paths |= {own.path(listed.file) for listed in recipe.accounts if listed.file}
+                paths |= {
+                    path for source in recipe.sources.values() for path in source_paths(source, own)
+                }
+                rules = (
+                    rule for rules in recipe.blocks.values() for rule in rules if rule.function
+                )
+                stages = (
+                    getattr(recipe.balance, name) for name in type(recipe.balance).model_fields
+                )
+                others = [*map(function_file, rules), *recipe.checks.values()]
+                others += [stage.controls for stage in stages if stage]
+                paths |= {own.path(name) for name in others if isinstance(name, str)}
+            paths |= own.searched
+    return paths
 
 
 def with_upstream(folders: Iterable[Path]) -> list[Path]:

@@ -1,16 +1,20 @@
 """Makes one asset, if it is stale: verify the inputs, compute, check, and only then store."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 
-from sam_dagster.model.errors import DataError, located
+from sam_dagster.model.errors import DataError, InputError, SamError, located
 from sam_dagster.project.graph import Project
+from sam_dagster.project.state.overview import publish_overview
 from sam_dagster.project.state.publishing import publish
 from sam_dagster.project.state.staleness import Planner
 from sam_dagster.project.steps.results import EXPORTS
-from sam_dagster.project.steps.step import Inputs
+from sam_dagster.project.steps.step import Inputs, Output
 from sam_dagster.project.store import Record
 from sam_dagster.quality.findings import gathered
 from sam_dagster.quality.suites import Outcome
+
+Objects = Mapping[str, Mapping[str, str]]
 
 
 class CheckFailure(DataError):
@@ -33,42 +37,85 @@ class Runner:
 
     def __init__(self, project: Project) -> None:
         self.project, self.planner = project, Planner(project)
+        self.computed: set[str] = set()
+        self._rehearsed: dict[str, tuple[Objects, Output, dict[str, str]]] = {}
+
+    def rehearse(self, stale: Iterable[str]) -> list[SamError]:
+        """Reads the sources and applies the rules, with no checks, to find faults in the input
+        at once. Nothing counts as built by this, but `make` does not compute it again.
+        """
+        project, faults, objects = self.project, list[SamError](), dict[str, Mapping[str, str]]()
+        waiting = set(stale)
+        for name, step in project.steps.items():
+            if name not in waiting and (record := self.planner.record(name)):
+                objects[name] = record.objects
+            elif step.reads_input and all(need in objects for need in step.needs):
+                given = {need: objects[need] for need in step.needs}
+                try:
+                    with located(name):
+                        output = step.run(Inputs(project.store, given))
+                except SamError as fault:
+                    faults += [fault] * isinstance(fault, InputError)
+                    continue
+                objects[name] = stored = self._stored(output)
+                self._rehearsed[name] = given, output, stored
+        return faults
 
     def make(self, name: str, force: bool = False) -> Made:
         with self.project.store.locked():
-            self.planner.forget_stale()
-            step, planner = self.project.steps[name], self.planner
-            for need in step.needs:
-                if reason := planner.why_stale(need):
-                    raise DataError(
-                        f"{need} is not up to date ({reason}). Materialise "
-                        "it first, or run samd build."
-                    )
+            planner, needs = self.planner, self._current_needs(name)
             record = planner.record(name)
-            if record and not force and not planner.why_stale(name):
-                return Made(record, computed=False)
-            record = self._compute(name)
+            if record and not planner.why_stale(name) and (not force or name in self.computed):
+                return Made(record, computed=name in self.computed)
+            record = self._compute(name, needs)
             self.project.store.save_record(name, record)
             planner.remember(name, record)
-            return Made(record, computed=True)
+            self.computed.add(name)
+        if name == EXPORTS and self.project.setup.series:
+            publish_overview(self.project)
+        return Made(record, computed=True)
 
-    def _compute(self, name: str) -> Record:
-        step, store = self.project.steps[name], self.project.store
-        records = {need: record for need in step.needs if (record := self.planner.record(need))}
+    def output(self, name: str) -> Output:
+        """What the step gives now. Nothing is stored."""
+        with self.project.store.locked():
+            return self._run(name, self._current_needs(name))
+
+    def check(self, name: str, output: Output) -> list[Outcome]:
+        from sam_dagster.quality.validation import run_checks
+
+        with located("sam.yaml"):
+            return run_checks(
+                self.project.steps[name].checks, gathered(output.findings), output.tables
+            )
+
+    def _current_needs(self, name: str) -> dict[str, Record]:
+        self.planner.forget_stale()
+        for need in self.project.steps[name].needs:
+            if reason := self.planner.why_stale(need):
+                raise DataError(
+                    f"{need} is not up to date ({reason}). Materialise it first, or run samd build."
+                )
+        needs = self.project.steps[name].needs
+        return {need: record for need in needs if (record := self.planner.record(need))}
+
+    def _run(self, name: str, needs: Mapping[str, Record]) -> Output:
+        objects = {need: record.objects for need, record in needs.items()}
+        return self.project.steps[name].run(Inputs(self.project.store, objects, needs))
+
+    def _stored(self, output: Output) -> dict[str, str]:
+        return {file: self.project.store.put(content) for file, content in output.objects.items()}
+
+    def _compute(self, name: str, needs: Mapping[str, Record]) -> Record:
+        step = self.project.steps[name]
         ingredients = self.planner.ingredients(step)
-        output = step.run(
-            Inputs(store, {need: record.objects for need, record in records.items()}, records)
-        )
-        outcomes = []
-        if step.checks:
-            from sam_dagster.quality.validation import run_checks
-
-            with located("sam.yaml"):
-                outcomes = run_checks(step.checks, gathered(output.findings), output.table)
+        given, output, objects = self._rehearsed.pop(name, (None, None, None))
+        if output is None or given != {need: record.objects for need, record in needs.items()}:
+            output, objects = self._run(name, needs), None
+        outcomes = self.check(name, output) if step.checks else []
         if any(outcome.blocks and not outcome.passed for outcome in outcomes):
             raise CheckFailure(outcomes)
         if name == EXPORTS:
             objects = publish(self.planner, output.objects)
-        else:
-            objects = {file: store.put(content) for file, content in output.objects.items()}
+        elif objects is None or not self.project.store.holds(objects):
+            objects = self._stored(output)
         return Record(ingredients, objects, output.facts, [asdict(outcome) for outcome in outcomes])

@@ -10,6 +10,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -52,21 +53,22 @@ class Record:
     facts: dict[str, Any]
     checks: list[dict[str, Any]]
 
-    @property
+    @cached_property
     def version(self) -> str:
         """Changes only with the asset's figures, not with their notes or line numbers."""
         return digest(
             {name: key for name, key in self.objects.items() if name.startswith("values")}
         )
 
-    @property
+    @cached_property
     def whole(self) -> str:
         return digest([self.objects, self.checks])
 
 
 class Store:
-    def __init__(self, project_folder: Path) -> None:
-        self.folder = project_folder / STATE_FOLDER
+    def __init__(self, project_folder: Path, part: str | None = None) -> None:
+        """Each `part` of a series has a store of its own."""
+        self.folder = project_folder.joinpath(STATE_FOLDER, *(("series", part) if part else ()))
         self._lock = FileLock(self.folder / "lock", is_singleton=True)
         try:
             found = json.loads((self.folder / "format.json").read_bytes())["format"]
@@ -79,7 +81,7 @@ class Store:
             )
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
+    def locked(self, quietly: bool = False) -> Iterator[None]:
         """One builder at a time. The system frees the lock if its holder dies."""
         with writing(self.folder):
             for part in ("objects", "assets/sources", "builds"):
@@ -87,7 +89,9 @@ class Store:
             try:
                 self._lock.acquire(timeout=0)
             except Timeout:
-                logger.info("Waiting for another build of this project to finish.")
+                (logger.debug if quietly else logger.info)(
+                    "Waiting for another build of this project to finish."
+                )
                 self._lock.acquire()
         try:
             if not (self.folder / "format.json").exists():

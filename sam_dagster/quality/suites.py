@@ -1,7 +1,7 @@
 """Expectation suites as data. Reading them does not import Great Expectations."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -31,6 +31,16 @@ class Check:
     remedy: str
     own: bool = False
     """Written by the user, for one asset."""
+
+
+@dataclass(frozen=True)
+class OwnTables:
+    """A source in the two forms that a user's check may mean."""
+
+    as_written: Callable[[], Any]
+    cells: Callable[[], Any]
+    """After the source's steps, with a line for each figure or blank."""
+    relabelled: bool
 
 
 @dataclass(frozen=True)

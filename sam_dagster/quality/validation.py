@@ -1,21 +1,22 @@
 """Runs checks on a table of findings, through Great Expectations."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
 
 import pandas as pd
 
-from sam_dagster.model.errors import InputError, amount, listing
-from sam_dagster.quality.suites import Check, Outcome
+from sam_dagster.model.errors import InputError, amount, listing, suggestion
+from sam_dagster.quality.suites import Check, Outcome, OwnTables
 
 _MOST_OFFENDERS = 10
 
 
-@cache
-def _batches() -> tuple[Any, Any]:
-    """Great Expectations and a batch definition. Importing it takes seconds, so that waits."""
+def new_context() -> tuple[Any, Any, Any]:
+    """Great Expectations, a context and a batch definition. Importing it takes seconds, so that
+    waits.
+    """
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     import great_expectations
     from great_expectations.data_context.types import base
@@ -27,51 +28,95 @@ def _batches() -> tuple[Any, Any]:
     )
     context = great_expectations.get_context(project_config=config, mode="ephemeral")
     asset = context.data_sources.add_pandas("findings").add_dataframe_asset("findings")
-    return great_expectations, asset.add_batch_definition_whole_dataframe("whole")
+    return great_expectations, context, asset.add_batch_definition_whole_dataframe("whole")
+
+
+shared_context = cache(new_context)
+
+
+def warm_up() -> None:
+    shared_context()
 
 
 def run_checks(
-    checks: Sequence[Check], findings: pd.DataFrame, table: Callable[[], pd.DataFrame] | None = None
+    checks: Sequence[Check], findings: pd.DataFrame, tables: OwnTables | None = None
 ) -> list[Outcome]:
-    """`findings` has a `subject` on each line, and the measures that apply to it.
-
-    A user's own check looks at the asset's `table`, where it has one with the check's column.
-    """
-    outcomes = _validate([check for check in checks if not check.own], findings)
-    own = [check for check in checks if check.own]
-    cells = table().reset_index(drop=True) if table and own else pd.DataFrame()
-    for check in own:
-        in_table = check.kwargs.get("column", "value") in cells and len(cells) > 0
-        outcomes |= _validate([check], cells if in_table else _lines_for(check, findings))
+    """`findings` has a `subject` on each line, and the measures that apply to it."""
+    outcomes: dict[str, Outcome] = {}
+    for together, table in batches(checks, findings, tables):
+        outcomes |= _validate(together, table)
     return [outcomes[check.name] for check in checks]
 
 
-def _lines_for(check: Check, findings: pd.DataFrame) -> pd.DataFrame:
-    """The lines that have the check's column. A check on nothing would always pass."""
-    column, present = check.kwargs.get("column", "value"), findings.dropna(axis=1, how="all")
-    if column not in list(present):
-        raise InputError(
-            f"The check {check.name} reads '{column}', but the columns "
-            f"here are: {listing(present, 20)}."
+def batches(
+    checks: Sequence[Check], findings: pd.DataFrame, tables: OwnTables | None
+) -> Iterator[tuple[list[Check], pd.DataFrame]]:
+    """The checks, with the table that they look at. A user's own looks at the user's table."""
+    if standard := [check for check in checks if not check.own]:
+        yield standard, findings
+    own = [check for check in checks if check.own]
+    written, cells = (
+        (tables.as_written(), tables.cells()) if tables and own else [pd.DataFrame()] * 2
+    )
+    for check in own:
+        named = _columns_of(check)
+        # `value` is each figure; and after a concordance, a key's labels are the new ones.
+        is_long = named == ["value"] or bool(
+            named and tables and tables.relabelled and set(named) <= set(cells)
         )
-    return present[present[column].notna()].dropna(axis=1, how="all").reset_index(drop=True)
+        if len(written) and not is_long and set(named) <= set(written):
+            yield [check], written
+        elif len(cells) and set(named) <= set(cells):
+            yield [check], cells.reset_index(drop=True)
+        else:
+            yield [check], _lines_for(check, findings, [*written, *cells])
+
+
+def _columns_of(check: Check) -> list[str]:
+    """None for a check of the table as a whole, such as of which columns it has."""
+    if check.type == "expect_column_to_exist":
+        return []
+    named = [check.kwargs[key] for key in ("column", "column_A", "column_B") if key in check.kwargs]
+    return named if "table" in check.type else [*named, *check.kwargs.get("column_list", ())]
+
+
+def _lines_for(check: Check, findings: pd.DataFrame, others: list[str]) -> pd.DataFrame:
+    """The lines that have the check's columns. A check on nothing would always pass."""
+    columns, present = _columns_of(check) or ["value"], findings.dropna(axis=1, how="all")
+    for column in (column for column in columns if column not in list(present)):
+        known = dict.fromkeys(map(str, [*others, *present]))
+        raise InputError(
+            f"The check {check.name} reads '{column}', but the columns here are: "
+            f"{listing(known, 20)}.{suggestion(str(column), known)}"
+        )
+    return present[present[columns[0]].notna()].dropna(axis=1, how="all").reset_index(drop=True)
+
+
+def suite_of(checks: Sequence[Check], name: str = "checks") -> Any:
+    gx = shared_context()[0]
+    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+    from great_expectations.expectations.registry import list_registered_expectation_implementations
+
+    # It would log an unknown type, and go on without it.
+    known = list_registered_expectation_implementations() if any(own.own for own in checks) else []
+    for check in (check for check in checks if check.own and check.type not in known):
+        raise InputError(f"There is no expectation '{check.type}'.{suggestion(check.type, known)}")
+    try:
+        expectations = [
+            ExpectationConfiguration(
+                check.type, dict(check.kwargs), meta={"name": check.name}
+            ).to_domain_obj()
+            for check in checks
+        ]
+        return gx.ExpectationSuite(name=name, expectations=expectations)
+    except Exception as error:  # It raises several unrelated types.
+        why = " ".join(str(error.__cause__ or error).split())
+        raise InputError(f"Great Expectations rejects the check {checks[0].name}: {why}") from None
 
 
 def _validate(checks: Sequence[Check], findings: pd.DataFrame) -> dict[str, Outcome]:
-    if not checks:
-        return {}
-    gx, definition = _batches()
-    written = [
-        {"type": check.type, "kwargs": dict(check.kwargs), "meta": {"name": check.name}}
-        for check in checks
-    ]
-    try:
-        suite = gx.ExpectationSuite(name="checks", expectations=written)
-    except Exception as error:  # It raises several unrelated types.
-        raise InputError(
-            f"Great Expectations rejects a check: {error.__cause__ or error}"
-        ) from None
-    batch = definition.get_batch(batch_parameters={"dataframe": findings})
+    suite = suite_of(checks)
+    batch = shared_context()[2].get_batch(batch_parameters={"dataframe": findings})
     validation = batch.validate(
         suite,
         result_format={"result_format": "SUMMARY", "partial_unexpected_count": _MOST_OFFENDERS},
@@ -95,6 +140,8 @@ def _outcome(check: Check, result: Any, findings: pd.DataFrame) -> Outcome:
         if hasattr(info, "get") and info.get("raised_exception"):
             raise InputError(f"The check {check.name} cannot run: {info.get('exception_message')}")
     details, column = result.result, check.kwargs.get("column")
+    if check.own and details.get("element_count") == 0:
+        raise InputError(f"The check {check.name} tests no row. Look at its row_condition.")
     offenders = []
     for line in details.get("partial_unexpected_index_list") or []:
         value = findings.at[line, column] if column else ""
@@ -102,7 +149,7 @@ def _outcome(check: Check, result: Any, findings: pd.DataFrame) -> Outcome:
             "blank" if pd.isna(value) else amount(value, 4) if isinstance(value, float) else value
         )
         offenders.append(
-            f"{findings.at[line, 'subject']}"
+            f"{findings.at[line, 'subject'] if findings.index.dtype.kind == 'i' else line}"
             + (f": {shown}" if value != "" and value is not True else "")
         )
     if not result.success and not offenders and "observed_value" in details:

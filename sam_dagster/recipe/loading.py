@@ -11,6 +11,7 @@ from sam_dagster.files.formats.yaml import read_yaml
 from sam_dagster.model.errors import InputError, listing, located, suggestion
 from sam_dagster.model.schema import Section, Text, place_of, validate
 from sam_dagster.recipe.schema import FORMAT, Recipe
+from sam_dagster.recipe.series import Series, series_of
 
 RECIPE_FILE = "sam.yaml"
 
@@ -18,8 +19,12 @@ RECIPE_FILE = "sam.yaml"
 class Files:
     """Finds the files that a recipe names, and reads each of them once."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, part: str | None = None) -> None:
+        """`part` is a value of the recipe's series. Loading the recipe settles it."""
+        self.folder, self.part = folder, part
+        self.searched: set[Path] = set()
+        """The folders in which a name with * was looked for."""
+        self.series: Series | None = None
         self.contents: dict[Path, bytes] = {}
 
     def path(self, written: str) -> Path:
@@ -28,6 +33,7 @@ class Files:
         path = Path(os.path.normpath(start / Path(written.replace("\\", "/")).expanduser()))
         if "*" not in path.name:
             return path
+        self.searched.add(path.parent)
         # Spreadsheet programs leave lock files beside an open workbook.
         found = sorted(file for file in path.parent.glob(path.name) if file.name[0] not in "~.")
         if len(found) > 1:
@@ -68,6 +74,14 @@ def load_recipe(files: Files) -> Recipe:
     parameters = written.get("parameters") or {}
     if not isinstance(parameters, Mapping):
         raise InputError(f"{written.place}: 'parameters' takes lines of 'name: value'.")
+    files.series = series_of(
+        written, lambda text, name, value: _filled(text, {**parameters, name: value})
+    )
+    if files.series:
+        files.part = files.series.chosen(files.part)
+        parameters = {**parameters, files.series.parameter: files.part}
+    elif files.part:
+        raise InputError(f"{files.folder} is no series, so it has no value {files.part}.")
     return validate(Recipe, _filled(written, parameters))
 
 

@@ -105,6 +105,8 @@ class Source(InFile):
     """A path, from the folder of the recipe. With * it must match one file."""
     project: Word | None = None
     """The folder of another project, whose finished SAM is the table."""
+    asset: Word | None = None
+    """The key of a Dagster asset that gives the table as a DataFrame, as in `warehouse/trade`."""
     credit: Word = ""
     description: Word = ""
     layout: Literal["table", "sam"] = "table"
@@ -164,7 +166,7 @@ class Source(InFile):
 
     @model_validator(mode="after")
     def _check_origin(self) -> Self:
-        self.one_of("file", "project")
+        self.one_of("file", "project", "asset")
         return self
 
 
@@ -356,6 +358,8 @@ class Recipe(Spec):
     """Another recipe, of which this one gives only the differences."""
     parameters: dict[Identifier, Word] = Field(default={})
     """Values that ${name} stands for, anywhere in this recipe or one that it extends."""
+    series: dict[Identifier, Words] = Field(default={})
+    """One parameter, with the values to build it for: a list, `2010..2021`, or `found`."""
     name: Identifier | None = None
     """The prefix of the asset keys. From the folder's name unless given."""
     title: Word = ""

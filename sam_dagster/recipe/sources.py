@@ -1,6 +1,7 @@
 """From a source's file to its table: selected, trimmed, multiplied and mapped."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Container, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -19,9 +20,17 @@ from sam_dagster.recipe.schema import Source
 from sam_dagster.recipe.survey import read_survey
 
 
-def main_file(source: Source) -> str:
+def feed_path(files: Files, key: str) -> Path:
+    """Where the latest table from an upstream asset is kept."""
+    name = re.sub(r"[^\w-]", "-", key.replace("/", "--"), flags=re.ASCII)
+    return files.folder.joinpath(".samd", "feeds", *filter(None, [files.part]), f"{name}.csv")
+
+
+def main_file(source: Source, files: Files) -> str:
     if source.file:
         return source.file
+    if source.asset:
+        return files.name(feed_path(files, source.asset))
     project = source.project
     assert project is not None
     written = f"{project}/output/sam.csv"
@@ -31,7 +40,7 @@ def main_file(source: Source) -> str:
 def source_paths(source: Source, files: Files) -> list[Path]:
     joined = [source.survey.join] if source.survey and source.survey.join else []
     others = [part.file for part in source.through] + [part.file for part in joined]
-    return [files.path(written) for written in (main_file(source), *others)]
+    return [files.path(written) for written in (main_file(source, files), *others)]
 
 
 def read_options(source: Source) -> ReadOptions:
@@ -39,12 +48,23 @@ def read_options(source: Source) -> ReadOptions:
     return ReadOptions(**{key: getattr(source, key) for key in shared})
 
 
-def load_source(name: str, source: Source, files: Files, others: Mapping[str, Table]) -> Figures:
-    return after_steps(name, source, read_source(source, files), files, others)
+def load_source(
+    name: str,
+    source: Source,
+    files: Files,
+    others: Mapping[str, Table],
+    accounts: Container[str] = (),
+) -> Figures:
+    return after_steps(name, source, read_source(source, files), files, others, accounts)
 
 
 def after_steps(
-    name: str, source: Source, figures: Figures, files: Files, others: Mapping[str, Table]
+    name: str,
+    source: Source,
+    figures: Figures,
+    files: Files,
+    others: Mapping[str, Table],
+    accounts: Container[str] = (),
 ) -> Figures:
     figures = replace(figures, notes=[*figures.notes])
     with located(source.place):
@@ -53,7 +73,7 @@ def after_steps(
         for label in source.select:
             table = table.slice(label)
         table = trimmed_with_copies(table, source)
-        figures.notes += _totals_not_named(table, source)
+        figures.notes += _totals_not_named(table, source, accounts)
     table = _settled(figures.checked(table, repeats=bool(source.repeats)), source, figures.notes)
     with located(source.place):
         if source.times:
@@ -81,9 +101,11 @@ def _with_sides(table: Table, sides: tuple[str, str] | None) -> Table:
     return replace(table, lists=tuple(map(str, sides))) if sides else table
 
 
-def _totals_not_named(table: Table, source: Source) -> list[str]:
+def _totals_not_named(table: Table, source: Source, accounts: Container[str]) -> list[str]:
     """With a stated layout or `totals`, the user has seen what is set aside."""
-    return [] if source.totals or source.headings or source.labels else table.unnamed_totals()
+    return (
+        [] if source.totals or source.headings or source.labels else table.unnamed_totals(accounts)
+    )
 
 
 def _settled(table: Table, source: Source, notes: list[str]) -> Table:
@@ -116,8 +138,15 @@ def load_sources(sources: Mapping[str, Source], files: Files) -> dict[str, Table
 
 
 def read_source(source: Source, files: Files) -> Figures:
-    content, name = files.open(main_file(source))
     options = read_options(source)
+    if source.asset:
+        options = replace(options, decimal="point", encoding="utf-8")
+        if not feed_path(files, source.asset).is_file():
+            raise InputError(
+                f"{source.place}: the asset {source.asset} has not given its table yet. "
+                "Materialise this source in the Dagster deployment that has that asset."
+            )
+    content, name = files.open(main_file(source, files))
     if source.survey:
         return read_survey(content, name, options, source, files)
     if source.layout == "table" and not source.project:

@@ -70,7 +70,7 @@ def read_survey(
         lambda record: f"{name}, {counts[record]:,} records of {groups[in_group[record]]}",
         ("column",) if len(values) == 1 else (),
     )
-    return Figures(table, notes)
+    return Figures(table, notes, records=body)
 
 
 def _amount_columns(body: Body, wanted: Sequence[str]) -> list[str]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from generated import balanced_sam, kinds_of, noisy, small_economy, true_controls
+from generated import balanced_sam, kinds_of, noisy, small_economy, true_controls, with_circuit
 from helpers import NORMAL, PUBLIC, SOLVERS, needs_ipopt, needs_public, worst_gap, write
 from next_year import Pair, gras
 from scipy.optimize import minimize
@@ -232,3 +232,69 @@ def test_the_command_takes_controls_or_one_set_of_totals(samd, tmp_path):
 def test_a_real_later_year_is_nearer_than_by_gras(pair):
     years = Pair.read(PUBLIC / "year_pairs" / pair)
     assert years.error(years.update().matrix) < 0.9 * years.error(gras(years))
+
+
+GROWN = {"sum": ["lab|cap", "all"], "value": 1.1 * 355}
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"sum": ["c1|c2", "hh"], "lower": 0, "upper": 1e6},
+        {"sum": ["c1|c2", "hh"], "value": 3000, "error": 1e6},
+        {"sum": ["si", "gov"], "value": -30},
+    ],
+)
+def test_a_loose_or_net_figure_does_not_set_the_new_level(other):
+    sam = small_economy()
+    result = sd.estimate_year(sam, spec={"constraints": [GROWN, other]}, accounts=kinds_of(sam))
+    assert "multiplied by 1.1," in result.notes[0]
+    assert result.matrix.sum(axis=None) == pytest.approx(1.1 * sam.sum(axis=None), rel=0.03)
+
+
+def test_a_slip_of_units_does_not_set_it_either():
+    sam = small_economy()
+    known = [
+        {"name": code, "sum": ["lab|cap", code], "value": own}
+        for code, own in (("a1", 125e3), ("a2", 230))
+    ]
+    spec = {"constraints": [*known, {"sum": ["lab|cap", "all"], "value": 355}]}
+    result = sd.estimate_year(sam, spec=spec, accounts=kinds_of(sam), relax=True)
+    np.testing.assert_allclose(result.matrix, sam, rtol=1e-4)
+
+
+def test_in_another_year_a_balanced_budget_may_become_a_deficit():
+    sam = with_circuit(with_circuit(small_economy(), "gov si c2", -10), "gov c2", 10)
+    assert sam.loc["si", "gov"] == 0
+    assert sd.estimate_year(sam, DEFICIT, accounts=kinds_of(sam)).matrix.loc[
+        "si", "gov"
+    ] == pytest.approx(-30)
+
+
+@pytest.mark.parametrize(
+    "known",
+    [
+        {"sum": ["si", "hh"], "over": ["si", "gov"], "lower": 5},
+        {"sum": ["si", "all"], "gross": True, "lower": 1},
+    ],
+)
+def test_a_constraint_that_counts_on_a_sign_is_not_met_by_turning_it(known):
+    with pytest.raises(sd.DataError, match="keep_sign"):
+        sd.balance(
+            small_economy(),
+            method="bayes",
+            controls=DEFICIT,
+            spec={"constraints": known},
+            accounts=kinds_of(small_economy()),
+        )
+
+
+def test_cells_with_a_bias_alone_that_must_part_are_named():
+    known = [
+        {"sum": [row, "mill"], "value": value} for row, value in (("town", 330), ("port", 200))
+    ]
+    biased = {"cells": ["all", "mill"], "standard_error": 0, "bias": "10%"}
+    result = sd.balance(
+        TRIANGLE, method="bayes", spec={"constraints": known, "reliability": biased}
+    )
+    assert "had to move apart" in result.notes[0]

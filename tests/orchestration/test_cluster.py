@@ -81,7 +81,8 @@ def test_a_build_on_a_cluster_equals_one_in_process(database, tmp_path):
     with ExitStack() as stack:
         for role in (
             ["scheduler", "--port", port],
-            *[["worker", address, "--nthreads", "1", "--no-nanny"]] * 2,
+            ["worker", address, "--nworkers", "2", "--nthreads", "1"],
+            ["worker", address, "--nthreads", "2", "--name", "threaded"],
         ):
             command = [
                 sys.executable,
@@ -96,7 +97,10 @@ def test_a_build_on_a_cluster_equals_one_in_process(database, tmp_path):
             ]
             stack.enter_context(running(command, env=variables, cwd=tmp_path))
         client = stack.enter_context(Client(address, timeout=90))
-        client.wait_for_workers(2, timeout=90)
+        client.wait_for_workers(3, timeout=90)
+        refused = run("build", there, env=variables)
+        assert refused.status == 2 and "--nworkers -1 --nthreads 1" in refused.err
+        client.retire_workers(names=["threaded"], close_workers=True)
         done = run("build", there, "--json", env=variables)
         assert done.status == 0, done.err
         assert "uncertainty" in done.json["computed"] and "DEBUG" not in done.err

@@ -35,7 +35,7 @@ def test_dependencies_come_from_what_the_rules_read(tmp_path):
     }
     graph = defs.resolve_asset_graph()
     unchecked = {
-        key.path[-1] for key in graph.get_all_asset_keys() if not graph.get(key).check_keys
+        key.path[-1] for key in graph.materializable_asset_keys if not graph.get(key).check_keys
     }
     assert unchecked == {"structure", "report", "exports"}
 

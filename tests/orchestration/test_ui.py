@@ -3,96 +3,85 @@
 import os
 import shutil
 import sys
+from contextlib import suppress
 
-from helpers import ROOT, SAMD, append, edit, example, matrix, run, write
+import pandas as pd
+import psutil
+from helpers import ROOT, SAMD, append, edit, example, make, matrix, series, write
 from servers import Dagster, browser_page, eventually, free_port, needs_chromium, running
 
+import sam_dagster as sd
 
-def outcomes(dagster, finished):
-    """What a run did with each asset, and how many checks it passed."""
-    event = (
-        "... on MaterializationEvent { assetKey { path } metadataEntries { label ... on "
-        "TextMetadataEntry { text } } } ... on AssetCheckEvaluationEvent "
-        "{ evaluation { success assetKey { path } } }"
-    )
-    events = dagster.ask(
-        f'{{ logsForRun(runId: "{finished["runId"]}", limit: 1000) '
-        f"{{ ... on EventConnection {{ events {{ {event} }} }} }} }}"
-    )["logsForRun"]["events"]
-    made = {
-        event["assetKey"]["path"][-1]: next(
-            entry["text"] for entry in event["metadataEntries"] if entry["label"] == "outcome"
-        )
-        for event in events
-        if "assetKey" in event
-    }
-    return made, {
-        event["evaluation"]["assetKey"]["path"][-1]
-        for event in events
-        if event.get("evaluation", {}).get("success")
-    }
+
+def stale(dagster, project):
+    nodes = dagster.ask("{ assetNodes { assetKey { path } staleStatus } }")["assetNodes"]
+    paths = (node["assetKey"]["path"] for node in nodes if node["staleStatus"] != "FRESH")
+    return {"/".join(path[1:]) for path in paths if path[0] == project and path[1] != "files"}
 
 
 @needs_chromium
-def test_a_day_in_the_ui(tmp_path):
-    zimbabwe, timed = example("zimbabwe_1991", tmp_path), example("mozambique_1994", tmp_path)
-    append(zimbabwe / "sam.yaml", "watch: false\n")
+def test_a_day_in_the_ui(project, tmp_path):
+    timed, years = example("mozambique_1994", tmp_path), series(tmp_path / "years", 2020, 2021)
+    append(project / "sam.yaml", "watch: false\n")
+    append(years / "sam.yaml", "watch: false\n")
     append(
         timed / "sam.yaml", "watch: false\nschedule: {cron: '* * * * *', timezone: Africa/Maputo}\n"
     )
+    make(project)
     broken = write(tmp_path / "broken/sam.yaml", "format: 1\nblokcs: {}\n").parent
     port, variables = free_port(), os.environ | {"DAGSTER_HOME": str(tmp_path / "home")}
-    dagster = Dagster(port)
+    dagster, log = Dagster(port), tmp_path / "log"
+    command = [*SAMD, "ui", project, timed, years, broken, "--port", port]
     with (
-        running([*SAMD, "ui", zimbabwe, timed, broken, "--port", port], env=variables),
+        log.open("wb") as printed,
+        running(command, env=variables, stdout=printed) as served,
         browser_page(dagster.address) as page,
     ):
-        assert "blokcs" in eventually(dagster.assets)["broken/recipe"]
-        page.goto(
-            f"{dagster.address}/locations/sam_dagster.orchestration.served/jobs/zimbabwe_1991_build"
-        )
-        page.get_by_role("button", name="Materialize all").click()
-        assert dagster.finished("zimbabwe_1991", 1)["status"] == "SUCCESS"
-        assert run("build", zimbabwe, "--json", env=variables).json["computed"] == []
+        eventually(lambda: b"Serving" in log.read_bytes())
+        assert "blokcs" in dagster.assets()["broken/recipe"]
+        assert not stale(dagster, "template")  # Though it was built outside this history.
+        assert not (tmp_path / "home/dagster.yaml").exists()
 
-        # A recipe edit takes effect with no restart: the sensor appears, and sees the source.
-        edit(zimbabwe / "sam.yaml", "watch: false", "watch: true ")
-        edit(zimbabwe / "sources/margin_rates.csv", "CMZ,0.13", "CMZ,0.2")
-        by_sensor = dagster.finished("zimbabwe_1991", 2)
-        assert (
-            by_sensor["status"] == "SUCCESS"
-            and by_sensor["tags"]["dagster/sensor_name"] == "zimbabwe_1991_watch"
-        )
-        made, checked = outcomes(dagster, by_sensor)
-        assert set(made.values()) == {"computed"}
-        assert set(made) == {
-            "margin_rates",
-            "margins",
-            "proto_sam",
-            "micro_balance",
-            "sam",
-            "lineage",
-            "structure",
-            "multipliers",
-            "report",
-            "exports",
-        }
-        assert {"margin_rates", "margins", "micro_balance"} <= checked
-        page.goto(f"{dagster.address}/runs/{by_sensor['runId']}")
-        page.get_by_text("zimbabwe_1991__margins").first.wait_for()
-        assert not page.get_by_text("zimbabwe_1991__io_prior").count()
-        page.goto(f"{dagster.address}/assets/zimbabwe_1991/margins?view=checks")
+        edit(project / "sources/trade.csv", "c_food,70", "c_food,66")
+        assert eventually(lambda: stale(dagster, "template")) == {"sources/trade"}
+        jobs = f"{dagster.address}/locations/sam_dagster.orchestration.served/jobs"
+        page.goto(f"{jobs}/template_build")
+        page.get_by_text("Unsynced").first.wait_for()
+        page.get_by_role("button", name="Materialize all").click()
+        assert dagster.finished("template", 2)["status"] == "SUCCESS"
+        assert not stale(dagster, "template") and not sd.status(project)
+
+        page.goto(f"{jobs}/years_build")
+        page.get_by_role("button", name="Materialize all").click()
+        page.get_by_role("button", name="All", exact=True).click()
+        page.get_by_role("button", name="Launch backfill").click()
+        assert {dagster.finished("years", count)["status"] for count in (1, 2)} == {"SUCCESS"}
+        assert len(pd.read_csv(years / "output/series.csv")) == 2
+
+        # A recipe edit takes effect with no restart: the sensor appears, and its work is done.
+        edit(project / "sam.yaml", "watch: false", "watch: true ")
+        by_sensor = dagster.finished("template", 3)
+        assert by_sensor["tags"]["dagster/sensor_name"] == "template_watch"
+        edit(project / "sources/income_shares.csv", "0.3", "0.31")
+        rebuilt = dagster.finished("template", 4)["assets"]
+        assert "household_split" in rebuilt and "io_prior" not in rebuilt
+        page.goto(f"{dagster.address}/assets/template/supply?view=checks")
         page.get_by_text("rates_are_fractions").first.wait_for()
 
         by_schedule = dagster.finished("mozambique_1994", 1)
-        assert (
-            by_schedule["status"] == "SUCCESS"
-            and by_schedule["tags"]["dagster/schedule_name"] == "mozambique_1994_schedule"
-        )
+        assert by_schedule["status"] == "SUCCESS"
+        assert by_schedule["tags"]["dagster/schedule_name"] == "mozambique_1994_schedule"
 
-        # The command line writes to the same history.
-        assert run("build", timed, "--force", env=variables).status == 0
-        assert "samd/force" in dagster.finished("mozambique_1994", 2)["tags"]
+        family = psutil.Process(served.pid).children(recursive=True)
+        served.kill()
+        assert len(family) > 3
+        eventually(lambda: not any(map(is_alive, family)), 60)
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def test_the_workspace_serves_and_builds_the_examples(tmp_path):

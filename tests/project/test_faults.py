@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from helpers import SAMD, contents, edit, make, run, write
@@ -203,3 +204,32 @@ def test_state_is_plain_data_with_a_format(project, samd):
         assert path.read_bytes().lstrip().startswith((b"PAR1", b"{", b"[", b'"', b"<!doctype"))
     write(project / ".samd/format.json", '{"format": 99}')
     assert "state format 99" in samd("build", project).err
+
+
+@pytest.mark.parametrize("can_exchange", [True, False])
+def test_the_output_folder_itself_stays(tmp_path, monkeypatch, can_exchange):
+    if not can_exchange:
+        monkeypatch.setattr(atomic, "_exchange", lambda *_: False)
+    monkeypatch.chdir(write(tmp_path / "output/a", "old").parent)
+    atomic.replace_folder(tmp_path / "output", {"a": b"new", "b": b"new"}, set())
+    assert contents(Path()) == {"a": b"new", "b": b"new"}
+
+
+def test_a_file_that_is_open_is_named_and_nothing_changes(tmp_path, monkeypatch):
+    """As on Windows, where an open file cannot be moved."""
+    old, move = {"a.csv": b"old", "sam.xlsx": b"old", "~$sam.xlsx": b"lock"}, atomic._move
+    for name, content in old.items():
+        write(tmp_path / "output" / name, content.decode())
+
+    def unless_open(path, target):
+        if path == tmp_path / "output/sam.xlsx":
+            raise PermissionError(13, "in use")
+        move(path, target)
+
+    monkeypatch.setattr(atomic, "_exchange", lambda *_: False)
+    monkeypatch.setattr(atomic, "_move", unless_open)
+    with pytest.raises(sd.InputError, match=r"sam\.xlsx: cannot be written.*close it"):
+        atomic.replace_folder(
+            tmp_path / "output", dict.fromkeys(("a.csv", "new", "sam.xlsx"), b"new"), set()
+        )
+    assert contents(tmp_path / "output") == old

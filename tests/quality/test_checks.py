@@ -1,8 +1,10 @@
 """Every check must be able to fail, and to pass."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
-from helpers import append, example, make, write
+from helpers import append, edit, example, make, series, write
 
 import sam_dagster as sd
 from sam_dagster.quality import findings
@@ -67,3 +69,68 @@ def test_a_suite_file_is_among_the_manifests_inputs(tmp_path):
     append(folder / "sam.yaml", "checks: {costs: mine.yaml}\n")
     make(folder)
     assert '"mine.yaml": ' in (folder / "output/manifest.json").read_text(encoding="utf-8")
+
+
+def with_check(folder, kind, kwargs):
+    append(folder / "sam.yaml", f"checks:\n  trade:\n    - {{type: {kind}, kwargs: {kwargs}}}\n")
+    edit(folder / "sources/trade.csv", "70,50,0.02", "70,,0")
+    make(folder, "sources/trade")
+
+
+@pytest.mark.parametrize(
+    ("kind", "kwargs", "offender"),
+    [
+        ("expect_column_values_to_not_be_null", "{column: imports}", "line 2: blank"),
+        ("expect_column_values_to_be_between", "{column: tax_rate, min_value: 0.01}", "line 2: 0"),
+        (
+            "expect_column_pair_values_a_to_be_greater_than_b",
+            "{column_A: exports, column_B: imports}",
+            "line 3",
+        ),
+        ("expect_table_row_count_to_equal", "{value: 3}", "found: 2"),
+        ("expect_column_to_exist", "{column: margins}", "exist"),
+        ("expect_column_values_to_be_unique", "{column: commodity}", ""),
+        (
+            "expect_table_columns_to_match_set",
+            "{column_set: [commodity, exports, imports, tax_rate]}",
+            "",
+        ),
+    ],
+)
+def test_an_expectation_sees_the_users_own_table(project, kind, kwargs, offender):
+    with pytest.raises(sd.DataError, match=offender) if offender else nullcontext():
+        with_check(project, kind, kwargs)
+    assert ("sources/trade" in sd.status(project)) == bool(offender)
+
+
+@pytest.mark.parametrize(
+    ("kind", "kwargs", "said"),
+    [
+        (
+            "expect_column_value_to_be_between",
+            "{column: value}",
+            "Did you mean 'expect_column_values_to_be_between'",
+        ),
+        (
+            "expect_column_values_to_be_between",
+            "{column: imprts, min_value: 0}",
+            "Did you mean 'imports'",
+        ),
+        ("expect_column_values_to_be_between", "{column: imports, minimum: 0}", "minimum"),
+        (
+            "expect_column_values_to_not_be_null",
+            "{column: imports, row_condition: exports > 999, condition_parser: pandas}",
+            "tests no row",
+        ),
+    ],
+)
+def test_a_check_that_cannot_fail_gets_one_line(project, kind, kwargs, said, caplog):
+    with pytest.raises(sd.InputError, match=said) as caught:
+        with_check(project, kind, kwargs)
+    assert "\n" not in str(caught.value) and "Traceback" not in caplog.text
+
+
+def test_data_docs_are_written_on_request(tmp_path, samd):
+    make(folder := series(tmp_path, 2020))
+    assert "index.html" in samd("data-docs", folder).out
+    assert "sources-flows" in (folder / "data_docs/index.html").read_text(encoding="utf-8")

@@ -254,7 +254,8 @@ class Diagnosis:
         ):
             return [self._limits()]
         remedy = (
-            "give the accounts' kinds, or list it under 'net'"
+            "give the accounts' kinds, or list it under 'net', where a missing cell can be "
+            "listed too"
             if self.problem.method == "bayes"
             else "use the method bayes, with the accounts' kinds"
         )

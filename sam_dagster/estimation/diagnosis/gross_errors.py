@@ -31,6 +31,10 @@ class Tested:
     """The standard error of that prediction."""
     resolved: Floats
     """The fall in χ² among the exact figures, once it is corrected."""
+    left: Floats
+    """The χ² of the prior's errors that then remains."""
+    conflict: float
+    """The χ² among the exact figures, before any is corrected."""
 
     @property
     def score(self) -> Floats:
@@ -63,7 +67,7 @@ class GrossErrorTest:
         variance += basis @ basis.T + 1e-12 * np.eye(len(gaps))
         self.inverse = linalg.inv(variance, overwrite_a=True, check_finite=False) - basis @ basis.T
         self.inverse /= np.outer(length, length)
-        self.prices = self.inverse @ gaps
+        self.gaps, self.prices = gaps, self.inverse @ gaps
         self.null = (
             np.linalg.qr(null * rounding[:, None])[0]
             / rounding[:, None]
@@ -88,7 +92,9 @@ class GrossErrorTest:
         tied_weight, tied_pull = (tied**2).sum(axis=1), tied @ self.conflict
         slip = ratio(pull + tied_pull, weight + tied_weight)
         resolved = slip * (2 * tied_pull - slip * tied_weight) * self.damping**2
-        return Tested(slip, ratio(pull, weight), ratio(1.0, np.sqrt(weight)), resolved)
+        whole = float(self.conflict @ self.conflict) * self.damping**2
+        left = self.gaps @ self.prices - slip * (2 * pull - slip * weight)
+        return Tested(slip, ratio(pull, weight), ratio(1.0, np.sqrt(weight)), resolved, left, whole)
 
     def roughly(self, directions: Sparse, most: Floats) -> Floats:
         """A quick guess at each figure's score, if its slip can be no more than `most`."""

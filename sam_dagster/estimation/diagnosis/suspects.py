@@ -13,7 +13,7 @@ from sam_dagster.estimation.solvers.threads import threads_for
 from sam_dagster.model.arrays import Flags, Floats, Ints, ratio
 
 MOST_ROWS, MOST_LISTED = 6_000, 10
-_CONFLICT, _CELL_DISCOUNT = 25.0, 0.7
+_CONFLICT, _FAR_WORSE, _CELL_DISCOUNT = 25.0, 4.0, 0.7
 _CELLS_TRIED, _MOST_GROWTH = 2_000, 12.0
 _TAILS = 8.0  # Degrees of freedom. Honest figures stray further than a normal law allows.
 # Evidence is twice the log odds, as χ² is.
@@ -62,7 +62,13 @@ def _evidence(tested: Tested, values: Floats, one_sign: Flags) -> Floats:
         return np.asarray((_TAILS + 1) * np.log1p(distance**2 / _TAILS))
 
     in_conflict = tested.resolved + surprise(values) - surprise(likely)
-    return np.where(tested.resolved > _CONFLICT, in_conflict, tested.score**2)
+    # However far out it is, a figure that leaves a conflict standing is not its cause.
+    most = tested.conflict / 2 if tested.conflict > _CONFLICT else np.inf
+    otherwise = np.minimum(tested.score**2, most * (1 - 1 / (2 + tested.score)))
+    # The tails do not forgive a correction that leaves far more unexplained than another would.
+    least = tested.left[tested.resolved > 0.99 * tested.resolved.max(initial=0)].min(initial=np.inf)
+    in_conflict -= np.maximum(tested.left / max(least, _CONFLICT) - _FAR_WORSE, 0).clip(max=1e4)
+    return np.where(tested.resolved > _CONFLICT, in_conflict, otherwise)
 
 
 def _among_targets(
@@ -140,7 +146,11 @@ def _among_cells(problem: Problem, test: GrossErrorTest, weights: Sparse) -> lis
     )
     likely, scores = values - tested.slip, tested.score
     growth = ratio(likely, values)
-    credible = (net | (growth > 0) | np.isclose(growth, -1, atol=0.2)) & (growth < _MOST_GROWTH)
+    tenfold = np.log10(np.maximum(growth, 1))
+    is_point = (np.abs(tenfold - tenfold.round()) < 0.1) & (tenfold < 3.5)
+    credible = (net | (growth > 0) | np.isclose(growth, -1, atol=0.2)) & (
+        (growth < _MOST_GROWTH) | is_point
+    )
     # Cells are far more numerous than targets, and their own errors are allowed for already.
     evidence = _evidence(tested, values, np.zeros(len(cells), bool))
     evidence = np.where(tested.resolved > _CONFLICT, evidence, _CELL_DISCOUNT * evidence)

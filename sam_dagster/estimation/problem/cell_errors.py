@@ -63,10 +63,14 @@ def with_errors(
         units = np.where(in_cells, prior.values, units)
         errors, growth = growth_errors(prior, accounts, units)
         shared.append(
-            replace(growth, weights=sparse.diags_array(1.0 * (stated != 0)) @ growth.weights)
+            replace(
+                growth,
+                weights=sparse.diags_array(1.0 * (stated != 0) * ~(stocks & is_stated))
+                @ growth.weights,
+            )
         )
         if not (spec.growth.later or known.between):
-            moves = stocks & (stated != 0) & ~problem.fixed
+            moves = stocks & ~is_stated & ~problem.fixed
             prior = replace(prior, values=np.where(moves, STOCKS_KEPT, 1.0) * prior.values)
     elif not (is_stated.any() or biases or units.any() or spec.reliability):
         return problem

@@ -35,6 +35,8 @@ class Family:
     rates: Floats | None = None
     sides: tuple[str, str] | None = None
     """The two formulas, where cells are compared with cells."""
+    by_size: bool = False
+    """It reads cells by their size, and so counts on their signs."""
     figure: Callable[[int], Figure | None] | None = None
     """Where a member's target was read."""
 

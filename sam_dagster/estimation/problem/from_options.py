@@ -13,7 +13,7 @@ from sam_dagster.estimation.problem.constraints import Constraints, Family, Figu
 from sam_dagster.estimation.problem.from_tables import ControlLine, controls_as_constraints
 from sam_dagster.estimation.problem.growth import interpolated, level_of
 from sam_dagster.estimation.problem.linear_sums import LinearEvaluator, LinearSum
-from sam_dagster.estimation.problem.net_cells import in_blocks, with_named_zeros
+from sam_dagster.estimation.problem.net_cells import gross_units, in_blocks, with_named_zeros
 from sam_dagster.estimation.problem.options import Balancing, Constraint, MacroControls
 from sam_dagster.estimation.problem.problem import (
     TOLERANCE,
@@ -75,9 +75,12 @@ def build_problem(
     if spec.growth:
         # Held cells are figures of the new year already.
         fixed = with_errors(problem, accounts, spec, data, known or Known()).fixed
-        level = level_of(compiled, prior)
+        level = level_of(compiled, prior, gross_units(prior, accounts, spec) != 0)
         prior = replace(prior, values=np.where(fixed, 1.0, level) * prior.values)
-        problem = replace(problem, prior=prior, constraints=compiled(prior))
+        note = f"The table was first multiplied by {amount(level, 5)}, for the new year's level."
+        problem = replace(
+            problem, prior=prior, constraints=compiled(prior), notes=(note,) * (level != 1)
+        )
     return with_errors(problem, accounts, spec, data, known or Known())
 
 
@@ -273,8 +276,9 @@ class _Compiler:
     def _family(self) -> Family:
         label = self.scope.label if self.scope.axes else None
         terms = [term for term in self.evaluate.terms.values() if term.records is not None]
+        by_size = self.spec.gross or bool(self.spec.each_coefficient)
         figure = partial(_figure, terms[0], self.evaluate.data.tables) if terms else None
-        return Family(self.spec.title, self.spec.place, label, figure=figure)
+        return Family(self.spec.title, self.spec.place, label, figure=figure, by_size=by_size)
 
     def _rows(self, left: LinearSum, lower: Floats, upper: Floats) -> Constraints:
         rows = Constraints.of(self._family(), left.weights, lower, upper, self.spec)

@@ -11,12 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from sam_dagster.estimation.problem.constraints import Constraints
-from sam_dagster.estimation.problem.level import new_level
 from sam_dagster.estimation.problem.net_cells import stock_changes
 from sam_dagster.estimation.problem.problem import Causes, selection
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Flags, Floats, Ints, ratio
 from sam_dagster.model.economy import INVESTORS, MARKETS, Economy
+from sam_dagster.model.errors import InputError
 from sam_dagster.model.matrix import Matrix
 
 STOCKS_KEPT = 0.2
@@ -25,11 +25,14 @@ _GROWTH = {"any": 0.15, "commodity": 0.11, "final": 0.18, "wages": 0.10, "maker"
 _GROWTH |= {"block": 0.1, "stocks": 0.5}
 _NOISE = {"steady": 0.15, "usual": 0.19, "restless": 0.26, "stocks": 0.1}
 _TYPICAL_CELL, _POWER, _MOST_NOISE = 0.002, -0.23, 1.0
+_WELL_KNOWN, _LEAST_COVER, _FAR = 0.25, 0.01, 3.0
 _TOTAL_TO_VALUE_ADDED = 7.0
 
 
 def interpolated(first: Matrix, second: Matrix, position: float) -> Matrix:
     """sign·|P|^(1−w)·|Q|^w where the signs agree, and a straight line elsewhere."""
+    if not (len(first.values) and len(second.values)):
+        raise InputError("To interpolate, both tables need cells that are not zero.")
     second = second.over(first.rows, first.columns)
     i, j = np.append(first.i, second.i), np.append(first.j, second.j)
     both = Matrix.of_cells(first.rows, first.columns, i, j, np.ones(len(i)))
@@ -42,21 +45,30 @@ def interpolated(first: Matrix, second: Matrix, position: float) -> Matrix:
     return both.with_values(np.where(ends[0] * ends[1] > 0, curved, straight))
 
 
-def level_of(compiled: Callable[[Matrix], Constraints], prior: Matrix) -> float:
-    """How much larger the constraints' year is. A target that follows the prior says nothing."""
+def level_of(compiled: Callable[[Matrix], Constraints], prior: Matrix, net: Flags) -> float:
+    """How much larger the constraints' year is, by their well-known totals of ordinary cells.
 
-    def middle(constraints: Constraints) -> Floats:
+    A target that follows the prior says nothing, and one far from the median may be a slip.
+    """
+
+    def middle(constraints: Constraints) -> tuple[Floats, Flags]:
         closed = np.isfinite(constraints.lower) & np.isfinite(constraints.upper)
-        return np.asarray(np.where(closed, [constraints.lower, constraints.upper], 0).mean(axis=0))
+        lower, upper = np.where(closed, [constraints.lower, constraints.upper], 0)
+        doubt = (upper - lower) / 2 + constraints.error
+        return (lower + upper) / 2, doubt < _WELL_KNOWN * np.abs(lower + upper) / 2
 
-    constraints, nudged = (
-        compiled(prior),
-        compiled(replace(prior, values=prior.values * (1 + 1e-6))),
-    )
-    net, gross = constraints.weights @ prior.values, abs(constraints.weights) @ np.abs(prior.values)
-    targets = middle(constraints)
-    telling = (targets != 0) & (gross > 0) & (targets == middle(nudged))
-    return new_level(net[telling], gross[telling], targets[telling]) if telling.any() else 1.0
+    constraints, size = compiled(prior), np.abs(prior.values)
+    (targets, known), sums = middle(constraints), constraints.weights @ prior.values
+    gross, netted = (abs(constraints.weights) @ own for own in (size, size * net))
+    nudged = middle(compiled(replace(prior, values=prior.values * (1 + 1e-6))))[0]
+    telling = known & (targets == nudged) & (targets * sums > 0) & (np.abs(sums) > gross / 2)
+    telling &= netted < gross / 2
+    growth, weight = targets[telling] / sums[telling], np.abs(sums[telling])
+    if weight.sum() < _LEAST_COVER * size.sum():
+        return 1.0
+    median = np.quantile(growth, 0.5, weights=weight, method="inverted_cdf")
+    usual = np.abs(np.log(growth / median)) < np.log(_FAR)
+    return float(np.average(growth[usual], weights=weight[usual]))
 
 
 def growth_errors(prior: Matrix, accounts: Accounts, units: Floats) -> tuple[Floats, Causes]:

@@ -21,15 +21,26 @@ def in_blocks(prior: Matrix, accounts: Accounts, *blocks: tuple[str, str]) -> Fl
 
 
 def with_named_zeros(prior: Matrix, accounts: Accounts, spec: Balancing) -> Matrix:
-    """The prior, with a zero written into each empty cell that is listed as net."""
+    """The prior, with a zero written into each empty cell that may start from there."""
     if spec.method != "bayes" and (spec.net or spec.keep_sign):
         raise InputError(
             f"'net' and 'keep_sign' would have no effect, since {spec.method} keeps every sign. "
             "Use the method bayes."
         )
-    if not spec.net:
+    if not spec.net and not (spec.growth and spec.method == "bayes"):
         return prior
-    i, j = np.nonzero(accounts.in_blocks(spec.net) & ~accounts.in_blocks(spec.keep_sign))
+    kind, count = accounts.of_kind, len(accounts)
+    opened = accounts.in_blocks(spec.net)
+    receives, pays = (np.bincount(side, minlength=count) > 0 for side in (prior.i, prior.j))
+    if not spec.balance:
+        opened &= np.outer(receives, pays)
+    elif (saving := kind("savings_investment") & pays).sum() == 1:
+        # Stocks need finance; and in another year anyone may save, or run a deficit.
+        opened[np.ix_(kind("stock_change") & opened.any(axis=0) & ~receives, saving)] = True
+        written = prior.at(np.arange(count), np.full(count, np.argmax(saving))) != 0
+        savers = kind("government", "household", "rest_of_world") & pays & ~written
+        opened[np.ix_(saving, savers)] |= bool(spec.growth)
+    i, j = np.nonzero(opened & ~accounts.in_blocks(spec.keep_sign))
     i, j = np.append(prior.i, i[i != j]), np.append(prior.j, j[i != j])
     every = Matrix.of_cells(prior.rows, prior.columns, i, j, np.ones(len(i)))
     return Matrix(prior.rows, prior.columns, every.i, every.j, prior.at(every.i, every.j))

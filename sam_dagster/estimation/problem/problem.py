@@ -56,6 +56,7 @@ class Problem:
     """The errors that cells have in common, as each cell's loading on a standard normal."""
     noise: Causes | None = None
     """The share of each cell's own variance that comes from each source."""
+    notes: tuple[str, ...] = ()
     states_errors: bool = False
     """The errors are the user's, or the growth model's, and no mere default."""
     place_of_cell: Callable[[str, str], str] | None = None

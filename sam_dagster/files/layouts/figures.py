@@ -16,7 +16,7 @@ from sam_dagster.files.layouts.layout import COLUMNS, ROWS, SIDES, Layout, line_
 from sam_dagster.files.layouts.panels import runs_on
 from sam_dagster.files.layouts.proposal import NoTableError, complete_layout
 from sam_dagster.files.layouts.reader import LaidOut
-from sam_dagster.files.layouts.records import is_year
+from sam_dagster.files.layouts.records import Body, is_year
 from sam_dagster.files.layouts.sums import Sum, find_sums
 from sam_dagster.files.layouts.totals import is_total
 from sam_dagster.model.arrays import Flags, Ints, any_in_rows
@@ -45,6 +45,8 @@ class Figures:
     """By record, what is wrong with its line's label: it is missing."""
     repeated: Mapping[int, str] = field(default_factory=dict)
     """By record, that an earlier line has the same label."""
+    records: Body | None = None
+    """A survey's lines."""
 
     def checked(self, kept: Table | None = None, repeats: bool = False) -> Table:
         """The table, or what was kept of it, once none of its figures has a fault."""

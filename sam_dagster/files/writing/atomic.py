@@ -15,6 +15,9 @@ from pathlib import Path
 
 from sam_dagster.model.errors import InputError
 
+UNFINISHED, _STAGE, _ASIDE = "UNFINISHED BUILD.txt", ".new", ".old"
+_WARNING = "These files may be from two builds. Run samd build again before you use them."
+
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
@@ -87,59 +90,88 @@ def recover_folder(folder: Path) -> None:
     folder = folder.resolve()
     if not folder.exists() and _beside(folder, "old").is_dir():
         _beside(folder, "old").rename(folder)
-    for role in ("old", "new"):
+    if (folder / UNFINISHED).exists():
+        for name in (folder / UNFINISHED).read_text("utf-8").splitlines()[1:]:
+            (folder / Path(name).name).unlink(missing_ok=True)
+        for path in (folder / _ASIDE).glob("*"):
+            with writing(folder / path.name):
+                _move(path, folder / path.name)
+        (folder / UNFINISHED).unlink()
+    for spare in (_beside(folder, "old"), _beside(folder, "new"), folder / _STAGE, folder / _ASIDE):
         if sys.platform == "win32":  # It will not delete a read-only file.
-            for path in (_beside(folder, role), *_beside(folder, role).rglob("*")):
+            for path in (spare, *spare.rglob("*")):
                 with suppress(OSError):
                     if not path.is_symlink():
                         path.chmod(stat.S_IWRITE)
-        shutil.rmtree(_beside(folder, role), ignore_errors=True)
+        shutil.rmtree(spare, ignore_errors=True)
 
 
 def replace_folder(folder: Path, files: Mapping[str, bytes], superseded: set[str]) -> None:
-    """Put `files` in the folder in one step. `superseded` files go, and any others stay."""
+    """Put `files` in the folder together. `superseded` files go, and any others stay.
+
+    The folder itself stays too, since someone may be standing in it.
+    """
     with writing(folder):
         folder = folder.resolve()
         recover_folder(folder)
         _refuse_read_only(folder)
-        if os.path.ismount(folder):
-            _replace_one_by_one(folder, files, superseded)
-            return
-        new = _beside(folder, "new")
+        new, gone = _beside(folder, "new"), superseded - set(files)
         try:
-            if folder.exists():
-                ours = {*files, *superseded}
-                shutil.copytree(
-                    folder,
-                    new,
-                    symlinks=True,
-                    ignore=lambda at, _: ours if Path(at) == folder else (),
-                )
-            new.mkdir(exist_ok=True)
+            is_mounted = os.path.ismount(folder)
+            stage = folder / _STAGE if is_mounted else new
+            stage.mkdir(parents=True)
             for name, content in files.items():
-                _write_through(new / name, content)
+                _write_through(stage / name, content)
             if not folder.exists():
                 new.rename(folder)
-            elif not _exchange(new, folder):
-                _move(folder, _beside(folder, "old"))
-                _move(new, folder)
+            elif is_mounted or not _swapped_in(folder, new, set(files), gone):
+                _replace_in_place(folder, stage, set(files), gone)
         finally:
             recover_folder(folder)
 
 
-def _replace_one_by_one(folder: Path, files: Mapping[str, bytes], superseded: set[str]) -> None:
-    """A mount point cannot be renamed. All files are written before the first is put in place."""
-    drafts = {name: folder / f".{name}.part" for name in files}
+def _link(path: Path | str, target: Path | str) -> None:
     try:
-        for name, draft in drafts.items():
-            _write_through(draft, files[name])
-        for name, draft in drafts.items():
-            draft.replace(folder / name)
-        drafts |= {name: folder / name for name in superseded - set(files)}
-    finally:
-        for draft in drafts.values():
-            with suppress(OSError):
-                draft.unlink()
+        os.link(path, target)
+    except OSError:
+        shutil.copy2(path, target)
+
+
+def _swapped_in(folder: Path, new: Path, files: set[str], gone: set[str]) -> bool:
+    """A complete twin stands in for the folder while its files are replaced."""
+    if sys.platform not in ("linux", "darwin"):
+        return False
+
+    def ours(at: str, _: list[str]) -> set[str]:
+        return files | gone if Path(at) == folder else set()
+
+    shutil.copytree(folder, new, True, ours, _link, dirs_exist_ok=True)
+    if not _exchange(new, folder):
+        return False
+    with suppress(OSError):  # The twin is complete, and may as well stay.
+        for name in files | gone:
+            (new / name).unlink(missing_ok=True)
+        for name in files:
+            _link(folder / name, new / name)
+        _exchange(new, folder)
+    return True
+
+
+def _replace_in_place(folder: Path, stage: Path, files: set[str], gone: set[str]) -> None:
+    """The old files are all moved aside first, which fails for one that is open. Until the last new
+    one is in, a note marks the folder, and `recover_folder` can put the old ones back.
+    """
+    aside, added = folder / _ASIDE, sorted(name for name in files if not (folder / name).exists())
+    aside.mkdir()
+    _write_through(aside / UNFINISHED, "\n".join([_WARNING, *added]).encode())
+    _move(aside / UNFINISHED, folder / UNFINISHED)
+    for name in sorted(files | gone):
+        with writing(folder / name):
+            if (folder / name).exists():
+                _move(folder / name, aside / name)
+    for name in sorted(files):
+        _move(stage / name, folder / name)
+    (folder / UNFINISHED).unlink()
 
 
 def _exchange(first: Path, second: Path) -> bool:

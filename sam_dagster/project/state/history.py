@@ -8,7 +8,12 @@ import pandas as pd
 
 from sam_dagster.analysis.audit import difference
 from sam_dagster.model.errors import InputError, listing
-from sam_dagster.project.state.publishing import past_builds, published_manifest
+from sam_dagster.project.state.manifests import (
+    inputs_of,
+    past_builds,
+    published_inputs,
+    published_manifest,
+)
 from sam_dagster.project.steps.lineage import stored_lineage
 from sam_dagster.project.steps.step import SOURCES, Inputs
 from sam_dagster.project.store import Store
@@ -17,21 +22,14 @@ from sam_dagster.report.lineage import Lineage
 _MOST_SHOWN = 15
 
 
-def _inputs(folder: Path, manifest: Mapping[str, Any]) -> Inputs:
-    return Inputs(
-        Store(folder), {name: asset["objects"] for name, asset in manifest["assets"].items()}
-    )
+def published_lineage(folder: Path, part: str | None) -> Lineage:
+    return stored_lineage(published_inputs(folder, part))
 
 
-def published_lineage(folder: Path) -> Lineage:
-    """It belongs to what is in the output folder, whatever has been edited since."""
-    return stored_lineage(_inputs(folder, published_manifest(folder)))
-
-
-def changes_since(folder: Path, since: int | None) -> dict[str, Any]:
+def changes_since(folder: Path, since: int | None, part: str | None) -> dict[str, Any]:
     """The kept builds, and how the latest differs from build `since` (or the one before it)."""
-    published_manifest(folder)
-    builds = {build["build"]: build for build in past_builds(Store(folder))}
+    published_manifest(folder, part)
+    builds = {build["build"]: build for build in past_builds(Store(folder, part))}
     answer: dict[str, Any] = {
         "builds": [{"build": number, "time": build["time"]} for number, build in builds.items()]
     }
@@ -40,7 +38,7 @@ def changes_since(folder: Path, since: int | None) -> dict[str, Any]:
     if since is None and len(builds) < 2:
         return answer
     old, new = builds[since or list(builds)[-2]], list(builds.values())[-1]
-    before, after = _inputs(folder, old), _inputs(folder, new)
+    before, after = inputs_of(Store(folder, part), old), inputs_of(Store(folder, part), new)
     changed = [
         name
         for name, asset in new["assets"].items()

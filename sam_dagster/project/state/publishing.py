@@ -1,7 +1,6 @@
 """Publishes a complete build with its manifest, and keeps the manifests of earlier ones."""
 
-import json
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,14 +8,13 @@ from typing import Any
 
 from sam_dagster.files.formats.text import decode
 from sam_dagster.files.writing.atomic import replace_file, replace_folder
-from sam_dagster.model.errors import DataError, InputError, listing
+from sam_dagster.model.errors import DataError, listing
 from sam_dagster.project.graph import Project
+from sam_dagster.project.state.manifests import MANIFEST, past_builds, read_manifest
 from sam_dagster.project.state.staleness import Planner, file_digest, versions
 from sam_dagster.project.steps.results import ACCOUNTS, EXPORTS
-from sam_dagster.project.steps.setup import OUTPUT_FOLDER
 from sam_dagster.project.store import STATE_FORMAT, Store, digest, encode
 
-MANIFEST = "manifest.json"
 KEPT_BUILDS = 20
 
 
@@ -24,12 +22,14 @@ class ChangedDuringBuild(DataError):
     """The build would mix old and new inputs, so it is not published."""
 
 
-def changed_inputs(project: Project) -> ChangedDuringBuild | None:
+def changed_inputs(
+    project: Project, among: Container[Path] | None = None
+) -> ChangedDuringBuild | None:
     read = project.setup.files
     changed = [
         read.name(path)
         for path, content in read.contents.items()
-        if file_digest(path) != digest(content)
+        if (among is None or path in among) and file_digest(path) != digest(content)
     ]
     message = f"{listing(changed)} changed during the build. Build again."
     return ChangedDuringBuild(message) if changed else None
@@ -42,7 +42,7 @@ def publish(planner: Planner, files: Mapping[str, bytes]) -> dict[str, str]:
         raise changed
     manifest = _manifest(planner, files)
     files = {**files, MANIFEST: encode(manifest)}
-    last = _read(project.setup.output / MANIFEST) or {}
+    last = read_manifest(project.setup.output / MANIFEST) or {}
     superseded, own = set(last.get("outputs", ())), project.setup.output / ACCOUNTS
     # Earlier releases wrote no accounts, so a file of that name may be the user's.
     rescued = (
@@ -93,31 +93,6 @@ def _manifest(planner: Planner, files: Mapping[str, bytes]) -> dict[str, Any]:
             for name, record in records.items()
         },
     }
-
-
-def _read(path: Path) -> dict[str, Any] | None:
-    try:
-        manifest = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return None
-    return (
-        manifest
-        if isinstance(manifest, dict) and {"assets", "outputs", "inputs"} <= manifest.keys()
-        else None
-    )
-
-
-def published_manifest(folder: Path) -> dict[str, Any]:
-    manifest = _read(folder / OUTPUT_FOLDER / MANIFEST)
-    if manifest is None:
-        raise InputError(f"{folder} has no finished build. Run: samd build {folder}")
-    return manifest
-
-
-def past_builds(store: Store) -> list[dict[str, Any]]:
-    """The kept manifests, oldest first, each with its `build` number and `time`."""
-    found = (_read(path) for path in sorted((store.folder / "builds").glob("*.json")))
-    return [manifest for manifest in found if manifest and "build" in manifest]
 
 
 def _remember(store: Store, manifest: dict[str, Any]) -> None:

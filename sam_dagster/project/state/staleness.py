@@ -32,6 +32,11 @@ def code_version() -> str:
     return digest([code, versions()])
 
 
+def step_version(step: Step) -> str:
+    """Changes with our code, and with the step's part of the recipe and its checks."""
+    return digest([code_version(), step.recipe, [asdict(check) for check in step.checks]])[:16]
+
+
 def file_digest(path: Path) -> str:
     try:
         return digest(path.read_bytes())
@@ -45,6 +50,7 @@ class Planner:
     def __init__(self, project: Project) -> None:
         self.project = project
         self.records: dict[str, Record | None] = {}
+        self._own: dict[str, dict[str, str]] = {}
         self._reasons: dict[str, str | None] = {}
 
     def record(self, name: str) -> Record | None:
@@ -63,19 +69,23 @@ class Planner:
         for name in [name for name, reason in self._reasons.items() if reason]:
             del self._reasons[name], self.records[name]
 
+    def file_version(self, path: Path) -> str:
+        try:
+            return digest(self.project.setup.files.content(path))
+        except InputError:
+            return MISSING
+
     def own_ingredients(self, step: Step) -> dict[str, str]:
-        files = self.project.setup.files
-        found = {
-            "code": code_version(),
-            "recipe": digest(step.recipe),
-            "checks": digest([asdict(check) for check in step.checks]),
+        if step.name not in self._own:
+            self._own[step.name] = {
+                "code": code_version(),
+                "recipe": digest(step.recipe),
+                "checks": digest([asdict(check) for check in step.checks]),
+            }
+        name = self.project.setup.files.name
+        return self._own[step.name] | {
+            f"file {name(own)}": self.file_version(own) for own in step.files
         }
-        for path in step.files:
-            try:
-                found[f"file {files.name(path)}"] = digest(files.content(path))
-            except InputError:
-                found[f"file {files.name(path)}"] = MISSING
-        return found
 
     def ingredients(self, step: Step) -> dict[str, str]:
         found = self.own_ingredients(step)

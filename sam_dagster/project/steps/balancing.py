@@ -293,7 +293,12 @@ def balance_steps(setup: Setup) -> Iterator[Step]:
             )
             found += findings.economics(sam, accounts, gdp)
             facts["GDP"] = Economy(sam, accounts).gdp()["income"]
-        return Output(matrix_objects(sam, accounts), facts, found)
+        aggregates = (
+            Economy(sam, accounts).aggregates()
+            if "GDP" in facts
+            else {"Grand total": facts["total"]}
+        )
+        return Output(matrix_objects(sam, accounts) | {"aggregates.json": aggregates}, facts, found)
 
     yield Step(
         "sam",

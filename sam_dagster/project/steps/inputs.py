@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from sam_dagster.files.layouts.as_written import as_written
 from sam_dagster.model.errors import InputError, located
 from sam_dagster.model.evaluation import Data, Evaluator
 from sam_dagster.model.matrix import Matrix
@@ -23,6 +24,7 @@ from sam_dagster.project.steps.step import (
     table_objects,
 )
 from sam_dagster.quality import findings
+from sam_dagster.quality.suites import OwnTables
 from sam_dagster.recipe import national_accounts as national
 from sam_dagster.recipe.provenance import Provenance
 from sam_dagster.recipe.schema import NationalAccounts
@@ -53,6 +55,8 @@ def input_steps(setup: Setup) -> Iterator[Step]:
         origin = (
             f"The finished SAM of {source.project}."
             if source.project
+            else f"From the asset {source.asset}."
+            if source.asset
             else f"From {setup.files.name(paths[0])}."
         )
         yield Step(
@@ -64,6 +68,7 @@ def input_steps(setup: Setup) -> Iterator[Step]:
             cites=[setup.source_asset(source.times)] if source.times else [],
             files=paths,
             checks=suites("source", "magnitudes"),
+            fed_by=source.asset or "",
         )
     if setup.has_items:
         yield _items_step(setup)
@@ -90,7 +95,7 @@ def _accounts(setup: Setup, inputs: Inputs) -> Output:
 def _source(setup: Setup, name: str, inputs: Inputs) -> Output:
     source = setup.recipe.sources[name]
     others = {source.times: inputs.table(source.times)} if source.times else {}
-    figures = load_source(name, source, setup.files, others)
+    figures = load_source(name, source, setup.files, others, setup.accounts.position)
     objects, table = table_objects(figures.table), figures.table.in_canonical_order()
     cells = table.long().assign(subject=objects["places.parquet"]["place"])[~table.in_totals()]
     nonzero = cells[cells["value"].fillna(0) != 0]
@@ -107,7 +112,11 @@ def _source(setup: Setup, name: str, inputs: Inputs) -> Output:
         objects,
         facts | {"notes": figures.notes},
         [nonzero, findings.faults("fault", figures.wrong_totals)],
-        partial(_with_blanks, table, cells) if is_wide else cells.copy,
+        OwnTables(
+            partial(as_written, figures),
+            partial(_with_blanks, table, cells) if is_wide else cells.copy,
+            relabelled=bool(source.through or source.rename),
+        ),
     )
 
 

@@ -19,6 +19,10 @@ from sam_dagster.recipe.rule_graph import PlacedRule, place_rules
 OUTPUT_FOLDER = "output"
 
 
+def output_of(folder: Path, part: str | None) -> Path:
+    return folder.joinpath(OUTPUT_FOLDER, *filter(None, [part]))
+
+
 def default_name(folder: Path) -> str:
     plain = unicodedata.normalize("NFKD", folder.name).encode("ascii", "ignore").decode()
     return re.sub(r"\W+", "_", plain).strip("_") or "project"
@@ -48,10 +52,12 @@ def upstream_projects(folder: Path) -> dict[str, Path]:
 class Setup:
     """Files are read once, so everything made from one setup sees the same inputs."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.output = folder, folder / OUTPUT_FOLDER
-        self.files = Files(folder)
+    def __init__(self, folder: Path, part: str | None = None) -> None:
+        """For a series, `part` is the value to build; the first unless given."""
+        self.folder, self.files = folder, Files(folder, part)
         self.recipe = recipe = load_recipe(self.files)
+        self.series, self.part = self.files.series, self.files.part
+        self.output = output_of(folder, self.part)
         self.recipe_files = list(self.files.contents)
         self.name = recipe.name or default_name(folder)
         if not (recipe.macro or recipe.blocks):
@@ -59,6 +65,12 @@ class Setup:
                 f"{recipe.place}: the recipe makes nothing. Give it 'macro', 'blocks' or both."
             )
         refuse_unfinished(recipe.sources)
+        for listed in recipe.accounts:
+            if listed.source in recipe.sources and recipe.sources[listed.source].asset:
+                raise InputError(
+                    f"{listed.place}: the accounts shape the graph, so they cannot come from an "
+                    "asset in it. List them in a file."
+                )
         self.accounts = load_accounts(recipe.accounts, recipe.sources, self.files)
         self.account_files = [path for path in self.files.contents if path not in self.recipe_files]
         self.macro_accounts = self.accounts.grouped()

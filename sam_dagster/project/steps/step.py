@@ -13,9 +13,10 @@ from sam_dagster.model.evaluation import Data
 from sam_dagster.model.matrix import Matrix, matrix_of
 from sam_dagster.model.table import Label, Table
 from sam_dagster.project.store import Record, Store
-from sam_dagster.quality.suites import Check
+from sam_dagster.quality.suites import Check, OwnTables
 
 SOURCES = "sources/"
+_BEFORE_BLOCKS = ("national_accounts", "macro_prior", "macro_balance")
 _MOST_PLACED_ZEROS = 5000
 
 
@@ -26,8 +27,8 @@ class Output:
     facts: dict[str, Any] = field(default_factory=dict)
     """What the UI and the summary show."""
     findings: list[pd.DataFrame] = field(default_factory=list)
-    table: Callable[[], pd.DataFrame] | None = None
-    """For users' own checks: a source's cells, with its zeros and its blanks."""
+    tables: OwnTables | None = None
+    """What users' own checks on a source see."""
 
 
 @dataclass(eq=False)
@@ -44,6 +45,13 @@ class Step:
     """The assets whose notes, line numbers and checks it reads too."""
     files: list[Path] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
+    fed_by: str = ""
+    """The key of the upstream Dagster asset that gives its table."""
+
+    @property
+    def reads_input(self) -> bool:
+        """Does it read tables or apply rules, so that a fault in the input would show here?"""
+        return self.group in ("sources", "blocks") or self.name in _BEFORE_BLOCKS
 
     @property
     def needs(self) -> list[str]:
