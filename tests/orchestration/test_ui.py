@@ -45,8 +45,9 @@ def test_a_day_in_the_ui(project, tmp_path):
         edit(project / "sources/trade.csv", "c_food,70", "c_food,66")
         assert eventually(lambda: stale(dagster, "template")) == {"sources/trade"}
         jobs = f"{dagster.address}/locations/sam_dagster.orchestration.served/jobs"
-        page.goto(f"{jobs}/template_build")
+        page.goto(f"{dagster.address}/assets/template/sources/trade")
         page.get_by_text("Unsynced").first.wait_for()
+        page.goto(f"{jobs}/template_build")
         page.get_by_role("button", name="Materialize all").click()
         assert dagster.finished("template", 2)["status"] == "SUCCESS"
         assert not stale(dagster, "template") and not sd.status(project)
