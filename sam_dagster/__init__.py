@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sam_dagster.api.matrices import aggregate, check, diff, fold, read_sam, split, write_sam
     from sam_dagster.api.projects import build, definitions, explain, status
     from sam_dagster.api.showing import show
+    from sam_dagster.api.studies import impact
     from sam_dagster.estimation.diagnosis.conflict import InfeasibleError
     from sam_dagster.estimation.result import Result
     from sam_dagster.model.errors import DataError, InputError, SamError
@@ -46,6 +47,7 @@ __all__ = [
     "estimate_year",
     "explain",
     "fold",
+    "impact",
     "multipliers",
     "pyomo_model",
     "read_sam",
@@ -67,6 +69,7 @@ _HOMES = {
     "api.balancing": ("balance", "estimate_year", "pyomo_model", "update"),
     "api.matrices": ("aggregate", "check", "diff", "fold", "read_sam", "split", "write_sam"),
     "api.projects": ("build", "definitions", "explain", "status"),
+    "api.studies": ("impact",),
     "api.building": ("Build",),
     "orchestration.component": ("SamProject",),
     "api.showing": ("show",),

@@ -23,7 +23,7 @@ sources:
       CoE: wages
       GOS: surplus
       Households: households
-      NPISHs: households
+      NPISHs: charities
       Central government: government
       Local government: government
       Gross fixed capital formation: investment
@@ -49,7 +49,7 @@ blocks:
   value_added_split:
     - {cells: [factor|production_taxes, activity], take: io}
   final_demand:
-    - {cells: [commodity|taxed, households|government|investment|stocks|rest_of_world], take: io}
+    - {cells: [commodity|taxed, households|charities|government|investment|stocks|rest_of_world], take: io}
   passed_on:
     - {cells: [uk, from_uk], residual: from_uk, note: "What is paid for imports goes to where they came from."}
     - {cells: [abroad, from_abroad], residual: from_abroad}
@@ -58,11 +58,18 @@ blocks:
     - {cells: [households, factor], residual: factor, note: "The tables have no sector accounts, so one private institution receives all factor income."}
     - {cells: [government, tax], residual: tax, note: Government receives the taxes on production and products.}
     - {cells: [stocks, investment], residual: stocks, note: Saving finances inventories.}
-    - cells: [investment, institution|rest_of_world]
-      residual: institution|rest_of_world
+    - {cells: [charities, households], residual: charities, note: Households finance the non-profits.}
+    - cells: [investment, households|government|rest_of_world]
+      residual: households|government|rest_of_world
       note: Saving is what each has left. It is no measure of a sector's own saving, since direct taxes and transfers are absent.
 
 balance:
   micro_balance:
     method: flows
     note: The tables balance but for rounding.
+
+effects:
+  - type_1
+  # The publisher divides consumption by all household income, which is not in the workbook.
+  # This figure is the one that its Type II inverse implies.
+  - {closure: type_2, household_income: 156241}

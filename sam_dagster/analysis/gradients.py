@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sam_dagster.analysis.multipliers import modelled, propensities
 from sam_dagster.estimation.problem.constraints import Sparse
 from sam_dagster.estimation.problem.linear_sums import LinearEvaluator
 from sam_dagster.estimation.problem.problem import selection
@@ -22,15 +21,15 @@ from sam_dagster.model.scope import Scope
 _STEP = 1e-6
 
 
-def _turned(sam: Matrix, accounts: Accounts, payers: Flags | None) -> tuple[Ints, Ints, Floats]:
+def turned(sam: Matrix, accounts: Accounts, payers: Flags | None) -> tuple[Ints, Ints, Floats]:
     """Each cell's receiver, payer and sign in the standard form."""
-    turned = turned_cells(sam, accounts, payers)
-    return np.where(turned, sam.j, sam.i), np.where(turned, sam.i, sam.j), 1.0 - 2 * turned
+    back = turned_cells(sam, accounts, payers)
+    return np.where(back, sam.j, sam.i), np.where(back, sam.i, sam.j), 1.0 - 2 * back
 
 
 def of_payments(sam: Matrix, accounts: Accounts, term: Callable[[Economy], Floats]) -> Sparse:
     """For a term such as value added, which is each account's outlays weighted by their kind."""
-    receiver, payer, sign = _turned(sam, accounts, None)
+    receiver, payer, sign = turned(sam, accounts, None)
     kind, base = accounts.groups("kind")[0][receiver], term(Economy(sam, accounts))
     weights = np.zeros(len(sign))
     for own in np.unique(kind):
@@ -52,31 +51,6 @@ def of_macro_cells(sam: Matrix, accounts: Accounts, macro: Matrix) -> Sparse:
     place = numbered.at(group[sam.i], group[sam.j]).astype(int) - 1
     cells = np.flatnonzero(~passing_through(sam, accounts) & (place >= 0))
     return selection(place[cells], cells, np.ones(len(cells)), (len(macro.values), len(place)))
-
-
-class EffectGradients:
-    """For effects m = wᵀ·M, where w is a quantity per unit of each endogenous account's total.
-
-    m[j]·x[j] = quantity[j] + Σ m[i]·t[i,j], so dm = (that equation's change ÷ x)ᵀ·M. The first
-    factor has a row for each account and is sparse, which is what `of` gives.
-    """
-
-    def __init__(self, sam: Matrix, accounts: Accounts, inside: Flags) -> None:
-        self.inside, model = inside, modelled(sam, accounts, inside)
-        self.inverse = np.linalg.inv(np.eye(inside.sum()) - propensities(model, inside))
-        self._cells = _turned(sam, accounts, ~inside)
-        self._per_unit = ratio(1.0, model.outlays)
-
-    def of(self, weights: Floats, quantity: Sparse | None) -> Sparse:
-        """`quantity` is the gradient of each account's quantity; None if w itself is fixed."""
-        (receiver, payer, sign), count = self._cells, len(self.inside)
-        effect, fixed = np.zeros((2, count))
-        effect[self.inside] = weights @ self.inverse
-        fixed[self.inside] = weights * (quantity is None)
-        change = sign * (effect[receiver] - effect[payer] + fixed[payer])
-        rows = selection(payer, np.arange(len(sign)), change, (count, len(sign)))
-        rows = rows if quantity is None else rows + quantity
-        return sparse.csr_array(sparse.diags_array(self._per_unit) @ rows)[self.inside]
 
 
 class _Given(Evaluator):

@@ -9,13 +9,13 @@ import pandas as pd
 from scipy import sparse
 
 from sam_dagster.analysis import gradients
+from sam_dagster.analysis.circuit import Circuit
 from sam_dagster.analysis.measures import Measures, Reshape, Uncertainty, ranked_sources
 from sam_dagster.analysis.multipliers import summary_weights
 from sam_dagster.estimation.estimate import Estimate
 from sam_dagster.estimation.linearised import MOST_UNKNOWNS, Linearised
 from sam_dagster.estimation.problem.constraints import Sparse
 from sam_dagster.model.arrays import Flags, Floats, ratio
-from sam_dagster.model.economy import MARKETS, Economy
 from sam_dagster.model.errors import DataError, InputError
 from sam_dagster.recipe.schema import UncertaintyAnalysis
 
@@ -54,19 +54,27 @@ class Propagation:
             rows.insert(0, gradients.of_macro_cells(sam, accounts, macro))
         if self.measures.has_gdp:
             rows.insert(
-                0, sparse.csr_array(gradients.of_payments(sam, accounts, _gdp).sum(axis=0)[None])
+                0,
+                sparse.csr_array(
+                    gradients.of_payments(sam, accounts, lambda own: own.shares_of_gdp).sum(axis=0)[
+                        None
+                    ]
+                ),
             )
         return self.response.variances(self.back(sparse.vstack(rows, "csr")))
 
     @cached_property
-    def effects(self) -> gradients.EffectGradients:
+    def circuit(self) -> Circuit:
         assert self.measures.inside is not None
-        return gradients.EffectGradients(self.sam, self.accounts, self.measures.inside)
+        return Circuit(self.sam, self.accounts, self.measures.inside)
 
     def effect_variances(self, weights: Floats, quantity: Sparse | None) -> Floats:
-        inverse = self.effects.inverse
-        covariance = self.response.covariance(self.back(self.effects.of(weights, quantity)))
-        return np.asarray(np.maximum(((covariance @ inverse) * inverse).sum(axis=0), 0.0))
+        inside, padded = self.circuit.inside, np.zeros(len(self.accounts))
+        padded[inside], inverse = weights, self.circuit.inverse[np.ix_(inside, inside)]
+        rows = self.back(self.circuit.equations(padded, quantity)[inside])
+        return np.asarray(
+            np.maximum(((self.response.covariance(rows) @ inverse) * inverse).sum(axis=0), 0.0)
+        )
 
     def summary_variances(self) -> Floats:
         sam, accounts, inside = self.sam, self.accounts, self.measures.inside
@@ -89,15 +97,10 @@ class Propagation:
             return np.asarray(self.back(gradients.of_formula(self.sam, self.accounts, spec.rank)))
         assert spec.rank_multiplier and inside is not None
         receiving, injected = (
-            1.0 * self.accounts.select(own)[inside] for own in spec.rank_multiplier
+            1.0 * self.accounts.select(own) * inside for own in spec.rank_multiplier
         )
-        return np.asarray(
-            self.back(self.effects.inverse @ injected @ self.effects.of(receiving, None))
-        )
-
-
-def _gdp(economy: Economy) -> Floats:
-    return np.asarray(economy.value_added + economy.taxes * economy.accounts.of_kind(*MARKETS))
+        response = self.circuit.inverse @ injected
+        return np.asarray(self.back(response @ self.circuit.equations(receiving, None)))
 
 
 def linear_intervals(

@@ -1,6 +1,6 @@
 """Accounting multipliers: y = A·y + x, so y = M·x with M = (I − A)⁻¹."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from sam_dagster.model.arrays import Flags, Floats, ratio
 from sam_dagster.model.economy import INVESTORS, MARKETS, PUBLIC, Economy, in_standard_form
 from sam_dagster.model.errors import DataError, InputError, amount, listing, suggestion
 from sam_dagster.model.matrix import Matrix
+from sam_dagster.model.satellites import Satellite
 
 EXOGENOUS_KINDS = (*PUBLIC, *INVESTORS, "rest_of_world")
 _WORST_CONDITION = 1e10
@@ -65,8 +66,16 @@ def propensities(sam: Matrix, inside: Flags) -> Floats:
 class Multipliers:
     """The multipliers of a SAM. In each matrix, a unit injected at the column raises the row."""
 
-    def __init__(self, sam: Matrix, accounts: Accounts, exogenous: str | None = None) -> None:
-        self._accounts, self._inside = accounts, ~exogenous_accounts(accounts, exogenous)
+    def __init__(
+        self,
+        sam: Matrix,
+        accounts: Accounts,
+        exogenous: str | Flags | None = None,
+        satellites: Sequence[Satellite] = (),
+    ) -> None:
+        if not isinstance(exogenous, np.ndarray):
+            exogenous = exogenous_accounts(accounts, exogenous)
+        self._accounts, self._inside, self._satellites = accounts, ~exogenous, satellites
         self._written, self._sam = sam, modelled(sam, accounts, self._inside)
         self.endogenous = accounts.named(self._inside)
         self.exogenous = accounts.named(~self._inside)
@@ -174,9 +183,13 @@ class Multipliers:
     @property
     def summary(self) -> pd.DataFrame:
         """For a unit injected into each account: the rise in output, GDP at factor cost and
-        incomes.
+        incomes, and in each satellite's quantity.
         """
         weights = summary_weights(self._sam, self._accounts, self._inside)
+        for own in self._satellites:
+            # A satellite may well be called as one of the standard columns is.
+            name = f"{own.name}_satellite" if own.name in weights else own.name
+            weights[name] = ratio(own.amounts, self._sam.outlays)[self._inside]
         return pd.DataFrame(
             {name: row @ self._inverse for name, row in weights.items()}, self.matrix.index
         )

@@ -1,5 +1,6 @@
 """What one SAM says: structure, multipliers, uncertainty and the report."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,11 @@ from sam_dagster.analysis.uncertainty import draw_intervals
 from sam_dagster.api.inputs import (
     AccountsLike,
     PathLike,
+    SatellitesLike,
     SelectorLike,
     accounts_for,
     sam_of,
+    satellites_for,
     selector_of,
     table_of,
     warn,
@@ -25,6 +28,7 @@ from sam_dagster.estimation.estimate import Estimate
 from sam_dagster.estimation.result import Result
 from sam_dagster.files.writing.atomic import replace_file
 from sam_dagster.model.accounts import Accounts
+from sam_dagster.model.arrays import Flags
 from sam_dagster.model.errors import InputError
 from sam_dagster.model.schema import validate
 from sam_dagster.recipe.schema import UncertaintyAnalysis
@@ -39,11 +43,17 @@ def structure(sam: pd.DataFrame, accounts: AccountsLike) -> dict[str, pd.DataFra
 
 
 def multipliers(
-    sam: pd.DataFrame, exogenous: SelectorLike = None, *, accounts: AccountsLike = None
+    sam: pd.DataFrame,
+    exogenous: SelectorLike = None,
+    *,
+    accounts: AccountsLike = None,
+    satellites: SatellitesLike = None,
 ) -> Multipliers:
     """The accounting multipliers. With account kinds, `exogenous` has a default."""
-    found = Multipliers(*sam_of(sam, accounts), selector_of(exogenous))
-    warn(found._doubts)
+    matrix, known = sam_of(sam, accounts)
+    quantities, notes = satellites_for(satellites, known)
+    found = Multipliers(matrix, known, selector_of(exogenous), quantities)
+    warn([*notes, *found._doubts])
     return found
 
 
@@ -84,6 +94,17 @@ def uncertainty(
     return intervals_for(result._estimate, known, spec, selector_of(exogenous), workers)
 
 
+def blocks_of(first: Estimate, accounts: Accounts) -> dict[str, Flags]:
+    """With no recipe to name sources, macro cells stand for them; or else the paying accounts."""
+    prior, (group, names) = first.problem.prior, accounts.groups("macro_account")
+    receiver = group[prior.i] if len(names) < len(accounts) else np.full(len(prior.i), len(names))
+    block = receiver * len(names) + group[prior.j]
+    return {
+        f"({(*names, 'all')[k // len(names)]}, {names[k % len(names)]})": block == k
+        for k in np.unique(block)
+    }
+
+
 def intervals_for(
     first: Estimate,
     accounts: Accounts,
@@ -91,18 +112,11 @@ def intervals_for(
     exogenous: str | None,
     workers: int | None,
 ) -> Uncertainty:
-    """With no recipe to name sources, macro cells stand for them; or else the paying accounts."""
     if spec.rank and spec.rank_multiplier:
         raise InputError(
             "Give a result to rank or a multiplier, not both: one would have no effect."
         )
-    prior, (group, names) = first.problem.prior, accounts.groups("macro_account")
-    receiver = group[prior.i] if len(names) < len(accounts) else np.full(len(prior.i), len(names))
-    block = receiver * len(names) + group[prior.j]
-    blocks = {
-        f"({(*names, 'all')[k // len(names)]}, {names[k % len(names)]})": block == k
-        for k in np.unique(block)
-    }
+    blocks = blocks_of(first, accounts)
     if spec.linear:
         if workers:
             raise InputError("Linear intervals take no draws, so workers would have no effect.")
@@ -119,12 +133,13 @@ def write_report(
     exogenous: SelectorLike = None,
     title: str = "Social accounting matrix",
     unit: str = "",
+    impact: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
     """Write a self-contained HTML report. With `prior`, it shows what balancing moved."""
     from sam_dagster.report.content import of_matrix
     from sam_dagster.report.page import render
 
     before = None if prior is None else table_of(prior).as_sam()
-    content = of_matrix(*sam_of(sam, accounts), before, selector_of(exogenous), title, unit)
+    content = of_matrix(*sam_of(sam, accounts), before, selector_of(exogenous), title, unit, impact)
     warn(content.doubts)
     replace_file(Path(path), render(content).encode())

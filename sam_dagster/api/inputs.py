@@ -20,9 +20,12 @@ from sam_dagster.files.layouts.totals import is_total, may_be_code
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.errors import InputError, located
 from sam_dagster.model.matrix import Matrix, numbers_of, texts_of
+from sam_dagster.model.satellites import Satellite, satellites_of
+from sam_dagster.recipe.satellites import read_satellite_table
 
 PathLike = str | os.PathLike[str]
 AccountsLike: TypeAlias = pd.DataFrame | PathLike | None
+SatellitesLike: TypeAlias = pd.DataFrame | PathLike | None
 SelectorLike = str | Iterable[str] | None
 LinesLike = str | int | Iterable[str | int] | None
 
@@ -67,6 +70,20 @@ def accounts_for(codes: Iterable[str], given: AccountsLike) -> Accounts:
         return Accounts.of_codes(list(codes))
     with located("" if isinstance(given, pd.DataFrame) else str(given)):
         return table.only(codes)
+
+
+def satellites_for(given: SatellitesLike, accounts: Accounts) -> tuple[list[Satellite], list[str]]:
+    """With the notes on them."""
+    if given is None:
+        return [], []
+    if isinstance(given, pd.DataFrame):
+        table = given.set_index("account") if "account" in given else given
+        figures = np.where(table.isna(), np.nan, numbers_of(table))
+        labels = list(map(str, table.index)), texts_of(table.columns)
+        return satellites_of(pd.DataFrame(figures, *labels), accounts)
+    table = read_satellite_table(read_bytes(Path(given), str(given)), str(given))
+    with located(str(given)):
+        return satellites_of(table, accounts)
 
 
 def _looks_like_a_total(label: str) -> InputError:

@@ -22,7 +22,7 @@ def build(folder: PathLike, *, force: bool = False, at: str | int | None = None)
     `force` computes everything again. A series is built whole and gives its last value's build,
     unless `at` names one value.
 
-    >>> build("zimbabwe").sam
+    >>> build("my_sam").sam
     """
     outcomes = list(build_all([Path(folder)], force, None if at is None else str(at)))
     if errors := [outcome for outcome in outcomes if isinstance(outcome, SamError)]:
@@ -36,7 +36,7 @@ def status(folder: PathLike) -> dict[str, str]:
 
     In a series, an asset's name starts with its value.
 
-    >>> status("zimbabwe")
+    >>> status("my_sam")
     {'sources/margin_rates': 'sources/margin_rates.csv changed', ...}
     """
     own, stale = with_upstream([Path(folder)])[-1], {}
@@ -60,7 +60,7 @@ def explain(
 
     The account `column` pays the account `row`. For a series, `at` names the value.
 
-    >>> explain("zimbabwe", "CMZ", "HSHHLD")["stages"]
+    >>> explain("my_sam", "c_food", "rural")["stages"]
     """
     from sam_dagster.project.state.history import published_lineage
 
@@ -92,7 +92,7 @@ def write_data_docs(folder: Path, at: str | None, out: Path) -> Path:
 def definitions(*folders: PathLike) -> "Definitions":
     """The projects' assets, jobs, sensors and schedules, for a code location of your own.
 
-    >>> defs = dagster.Definitions.merge(mine, definitions("zimbabwe"))
+    >>> defs = dagster.Definitions.merge(mine, definitions("my_sam"))
     """
     from sam_dagster.orchestration import definitions as factory
 

@@ -1,6 +1,5 @@
 """Commands that analyse any SAM file."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,45 +11,13 @@ from sam_dagster.cli.terminal import caution, print_json, print_table, say
 from sam_dagster.model.errors import InputError, amount, listing
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from sam_dagster.files.formats.grid import ReadOptions
-
-tables_out = click.option(
-    "-o",
-    "--output",
-    "out",
-    type=shared.PATH,
-    metavar="OUT",
-    help="A workbook (.xlsx), or a folder for one CSV file a table.",
-)
-
-
-def _write_tables(tables: "Mapping[str, pd.DataFrame]", path: Path, *inputs: Path | None) -> None:
-    from sam_dagster.files.writing.atomic import replace_file, writing
-    from sam_dagster.files.writing.matrices import table_bytes
-    from sam_dagster.files.writing.workbook import tables_bytes
-
-    if path.suffix.lower() == ".xlsx":
-        files = {path: tables_bytes(dict(tables))}
-    elif path.suffix and not path.is_dir():
-        raise InputError(
-            f"{path}: there are several tables, so name a workbook (.xlsx) or a folder."
-        )
-    else:
-        files = {path / f"{name}.csv": table_bytes(table) for name, table in tables.items()}
-        with writing(path):
-            path.mkdir(exist_ok=True)
-    for file in files:
-        shared.check_output(file, *inputs, matrix=False)
-    for file, content in files.items():
-        replace_file(file, content)
 
 
 @click.command()
 @shared.file
 @shared.accounts
-@tables_out
+@shared.tables_out
 @shared.reading
 @shared.as_json
 def structure(
@@ -64,7 +31,7 @@ def structure(
     tables = {name: table.reset_index() for name, table in structure_tables(sam, known).items()}
     caution(doubts(sam, known))
     if out:
-        _write_tables(tables, out, file, accounts)
+        shared.write_tables(tables, out, file, accounts)
     if as_json:
         print_json(tables)
         return
@@ -103,6 +70,7 @@ def structure(
     metavar="FROM TO",
     help="Show the paths from one account to another.",
 )
+@shared.satellites
 @shared.accounts
 @shared.reading
 @shared.as_json
@@ -114,24 +82,27 @@ def multipliers(
     inject: tuple[str, ...],
     supply_constrained: str | None,
     paths: tuple[tuple[str, str], ...],
+    satellites: Path | None,
     accounts: Path | None,
     options: "ReadOptions",
     as_json: bool,
 ) -> None:
     """Write the accounting multiplier matrix, and on request the rest of the analysis."""
     from sam_dagster.analysis.multipliers import Multipliers, multiplier_tables
+    from sam_dagster.api.inputs import satellites_for
     from sam_dagster.files.writing.annexes import Annexes
     from sam_dagster.files.writing.matrices import write_matrix
     from sam_dagster.model.matrix import Matrix
     from sam_dagster.model.schema import validate
     from sam_dagster.recipe.schema import MultiplierAnalysis
 
-    shared.check_output(out, file, accounts)
+    shared.check_output(out, file, accounts, satellites)
     written = shared.pairs(inject, "Write an injection as --inject ACCOUNT=AMOUNT.")
     injection = validate(MultiplierAnalysis, {"injection": written}).injection
     sam, known = shared.read_sam(file, options, accounts)
-    found = Multipliers(sam, known, exogenous)
-    caution(found._doubts)
+    quantities, notes = satellites_for(satellites, known)
+    found = Multipliers(sam, known, exogenous, quantities)
+    caution([*notes, *found._doubts])
     if supply_constrained and not known.select(supply_constrained)[found._inside].any():
         raise InputError(
             f"--supply-constrained would have no effect: {supply_constrained} is not endogenous."
@@ -142,7 +113,7 @@ def multipliers(
     matrix = found.supply_constrained(supply_constrained) if supply_constrained else found.matrix
     write_matrix(Matrix.of_frame(matrix), out, Annexes(plain=True))
     if analysis:
-        _write_tables(tables, analysis, file, accounts, out)
+        shared.write_tables(tables, analysis, file, accounts, satellites, out)
     if as_json:
         small = {
             name: tables[name]
@@ -153,7 +124,10 @@ def multipliers(
             {"output": out, "exogenous": found.exogenous, "warnings": found._doubts, **small}
         )
         return
-    summary = tables["summary"].iloc[:, :4]
+    columns = list(tables["summary"])
+    summary = tables["summary"][
+        list(dict.fromkeys(columns[:4] + columns[len(columns) - len(quantities) :][:4]))
+    ]
     say(f"{len(found.endogenous)} endogenous accounts. Exogenous: {listing(found.exogenous, 12)}.")
     print_table(
         "The largest multipliers, with no supply constraint",
@@ -171,7 +145,7 @@ def multipliers(
 
 @click.command()
 @shared.file
-@tables_out
+@shared.tables_out
 @click.option(
     "--linear", is_flag=True, help="Use derivatives in place of draws, which is far quicker."
 )
@@ -222,7 +196,7 @@ def uncertainty(
     asked = balancing.read_request(file, options, controls, spec, accounts, method=method)[1]
     found = intervals_for(asked.solve(), asked.accounts, wanted, exogenous, workers)
     if out:
-        _write_tables(found.tables(), out, file, controls, spec, accounts)
+        shared.write_tables(found.tables(), out, file, controls, spec, accounts)
     if as_json:
         print_json(vars(found))
         return

@@ -1,5 +1,6 @@
 """Commands that audit, compare, convert and reshape SAM files."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,8 @@ from sam_dagster.cli.terminal import caution, print_json, print_table, say
 from sam_dagster.model.errors import DataError, InputError, amount, counted, listing
 
 if TYPE_CHECKING:
+    from scipy import sparse
+
     from sam_dagster.analysis.audit import Audit
     from sam_dagster.files.formats.grid import ReadOptions
     from sam_dagster.model.accounts import Accounts
@@ -143,6 +146,38 @@ def diff(
     print_table("By cell", found.cells)
 
 
+_CARRIED = click.option(
+    "--satellites",
+    nargs=2,
+    type=shared.PATH,
+    metavar="FILE OUT",
+    help="A table of quantities by account, and the CSV file to write for the new accounts.",
+)
+
+
+def _carry(
+    satellites: tuple[Path, Path] | None,
+    before: "Accounts",
+    heirs: "Callable[[], sparse.csr_array]",
+    after: "Accounts",
+    *others: Path | None,
+) -> None:
+    """Writes the satellites for the new accounts."""
+    from sam_dagster.api.inputs import satellites_for
+    from sam_dagster.files.writing.atomic import replace_file
+    from sam_dagster.files.writing.matrices import table_bytes
+    from sam_dagster.model.satellites import carried, satellite_table
+
+    if satellites:
+        given, out = satellites
+        if out.suffix.lower() != ".csv":
+            raise InputError(f"{out}: satellites are written as CSV, so end the name in .csv.")
+        shared.check_output(out, given, *others)
+        quantities, notes = satellites_for(given, before)
+        caution(notes)
+        replace_file(out, table_bytes(satellite_table(carried(quantities, heirs()), after)))
+
+
 def _write(
     sam: "Matrix",
     accounts: "Accounts",
@@ -215,6 +250,7 @@ def convert(
     help="Or a table of two columns: account, and its group.",
 )
 @click.option("--net", is_flag=True, help="Remove the flows within each group.")
+@_CARRIED
 @shared.accounts
 @shared.reading
 @shared.as_json
@@ -224,6 +260,7 @@ def aggregate(
     by: str,
     mapping: Path | None,
     net: bool,
+    satellites: tuple[Path, Path] | None,
     accounts: Path | None,
     options: "ReadOptions",
     as_json: bool,
@@ -231,6 +268,7 @@ def aggregate(
     """Merge accounts, to the macro SAM or by any mapping."""
     from sam_dagster.api.inputs import has_accounts_sheet
     from sam_dagster.model import reshape
+    from sam_dagster.model.satellites import heirs_by_name
     from sam_dagster.recipe.concordance import read_mapping
 
     if mapping and by != "macro_account":
@@ -244,6 +282,8 @@ def aggregate(
     groups = read_mapping(mapping, known) if mapping else by
     merged = reshape.aggregate(sam, known, groups, net)
     caution(reshape.aggregation_doubts(sam, known, groups, net))
+    heirs = heirs_by_name(reshape.group_names(known, groups).tolist(), merged[0])
+    _carry(satellites, known, lambda: heirs, merged[1], file, out, accounts, mapping)
     _write(*merged, out, as_json)
 
 
@@ -266,6 +306,7 @@ def aggregate(
 @click.option(
     "--outlays", type=shared.PATH, metavar="FILE", help="Shares of its outlays, likewise."
 )
+@_CARRIED
 @shared.accounts
 @shared.reading
 @shared.as_json
@@ -276,11 +317,13 @@ def split(
     into: tuple[str, ...],
     receipts: Path | None,
     outlays: Path | None,
+    satellites: tuple[Path, Path] | None,
     accounts: Path | None,
     options: "ReadOptions",
     as_json: bool,
 ) -> None:
     """Split an account by shares. Cells with no given share keep each part in balance."""
+    from sam_dagster.model.satellites import heirs_of_split
     from sam_dagster.model.schema import validate
     from sam_dagster.recipe.loading import Files
     from sam_dagster.recipe.reshaping import reshape_all
@@ -300,13 +343,17 @@ def split(
         Reshaping, {"split": account, "shares": shares, **{side: side for side in sides}}
     )
     sam, known = shared.read_sam(file, options, accounts)
-    _write(*reshape_all([step], load_sources(sides, Files(Path())), known, sam), out, as_json)
+    after = reshape_all([step], load_sources(sides, Files(Path())), known, sam)
+    others = file, out, accounts, receipts, outlays
+    _carry(satellites, known, lambda: heirs_of_split(sam, account, after[0]), after[1], *others)
+    _write(*after, out, as_json)
 
 
 @click.command()
 @shared.file
 @click.argument("what", nargs=-1, required=True)
 @shared.out
+@_CARRIED
 @shared.accounts
 @shared.reading
 @shared.as_json
@@ -314,6 +361,7 @@ def fold(
     file: Path,
     what: tuple[str, ...],
     out: Path,
+    satellites: tuple[Path, Path] | None,
     accounts: Path | None,
     options: "ReadOptions",
     as_json: bool,
@@ -323,11 +371,13 @@ def fold(
     WHAT is home_consumption, or a selector such as margin.
     """
     from sam_dagster.model import reshape
+    from sam_dagster.model.satellites import heirs_of_fold
 
     shared.check_output(out, file, accounts)
-    folded = shared.read_sam(file, options, accounts)
+    folded = sam, known = shared.read_sam(file, options, accounts)
     for part in what:
         folded = reshape.fold_asked(*folded, part)
+    _carry(satellites, known, lambda: heirs_of_fold(sam, folded[0]), folded[1], file, out, accounts)
     _write(*folded, out, as_json)
 
 

@@ -1,6 +1,6 @@
 """Options that several commands share, and the reading and writing behind them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,8 @@ from sam_dagster.cli.terminal import remark
 from sam_dagster.model.errors import InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from sam_dagster.files.formats.grid import ReadOptions
     from sam_dagster.files.layouts.found import Reading
     from sam_dagster.model.accounts import Accounts
@@ -40,6 +42,20 @@ exogenous = click.option(
     "--exogenous",
     metavar="ACCOUNTS",
     help="Accounts joined by |. With kinds: government, taxes, investment and abroad.",
+)
+tables_out = click.option(
+    "-o",
+    "--output",
+    "out",
+    type=PATH,
+    metavar="OUT",
+    help="A workbook (.xlsx), or a folder for one CSV file a table.",
+)
+satellites = click.option(
+    "--satellites",
+    type=PATH,
+    metavar="FILE",
+    help="A table of account, and a column for each quantity, such as jobs.",
 )
 
 _READING = {
@@ -145,3 +161,24 @@ def check_output(path: Path, *inputs: Path | None, matrix: bool = True) -> None:
     refuse_overwriting(path, *inputs)
     if matrix:
         check_suffix(str(path))
+
+
+def write_tables(tables: "Mapping[str, pd.DataFrame]", path: Path, *inputs: Path | None) -> None:
+    from sam_dagster.files.writing.atomic import replace_file, writing
+    from sam_dagster.files.writing.matrices import table_bytes
+    from sam_dagster.files.writing.workbook import tables_bytes
+
+    if path.suffix.lower() == ".xlsx":
+        files = {path: tables_bytes(dict(tables))}
+    elif path.suffix and not path.is_dir():
+        raise InputError(
+            f"{path}: there are several tables, so name a workbook (.xlsx) or a folder."
+        )
+    else:
+        files = {path / f"{name}.csv": table_bytes(table) for name, table in tables.items()}
+        with writing(path):
+            path.mkdir(exist_ok=True)
+    for file in files:
+        check_output(file, *inputs, matrix=False)
+    for file, content in files.items():
+        replace_file(file, content)

@@ -178,6 +178,8 @@ def _summarise(done: "Build", briefly: bool) -> None:
         say(f"  Moved     {review['moved']} (of each block's value)")
     if "uncertainty" in records and (intervals := records["uncertainty"].facts.get("intervals")):
         say(f"  Intervals {intervals}")
+    for record in records.values():
+        say(*(f"  Scenario  {line}" for line in record.facts.get("scenarios", ())))
     for name, record in records.items():
         say(*(f"  Note      {name}: {note}" for note in record.facts.get("notes", ())))
     for warning in done.warnings if done.computed else ():

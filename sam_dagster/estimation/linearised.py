@@ -156,44 +156,48 @@ class Linearised:
         """What the constraints fix has no variance, but for rounding."""
         return np.where(direct + rest > 1e-11 * direct, direct + rest, 0.0)
 
-    def by_source(self, gradient: Floats, fed: Mapping[str, Flags]) -> dict[str, tuple[int, float]]:
-        """The variance of a result with this gradient, by source, each with its number of figures.
+    def sources(self, fed: Mapping[str, Flags]) -> tuple[dict[str, int], Sparse]:
+        """Each source with its number of figures; and its share of each independent error.
 
         `fed` names the cells of each source, where the errors themselves do not.
         """
-        problem, count = self.problem, len(self.values)
-        loadings = ((gradient @ self._spread) @ self._core) @ self._gather
-        loadings[:count] += gradient * self._direct
-        cells, shared, targets = np.split(loadings**2, [count, count + problem.loadings.shape[1]])
-        left, found = 1.0 * ~problem.fixed, dict[str, tuple[int, float]]()
+        problem, count, whole = self.problem, len(self.values), self._gather.shape[1]
+        left, counts, shares = 1.0 * ~problem.fixed, dict[str, int](), dict[str, Floats]()
 
-        def add(name: str, figures: int, variance: float) -> None:
-            before = found.get(name, (0, 0.0))
-            found[name] = before[0] + figures, before[1] + variance
+        def add(name: str, figures: int, at: int | slice, share: Floats | float = 1.0) -> None:
+            if figures:
+                counts[name] = counts.get(name, 0) + figures
+                shares.setdefault(name, np.zeros(whole))[at] += share
 
-        stated = (
-            zip(problem.noise.names, problem.noise.weights.T.toarray(), strict=True)
-            if problem.noise
-            else ()
-        )
-        for name, share in stated:
-            add(name, int(np.count_nonzero(share * left)), float(cells @ share))
         if problem.noise:
+            stated = problem.noise.weights.T.toarray()
+            for name, share in zip(problem.noise.names, stated, strict=True):
+                add(name, int(np.count_nonzero(share * left)), slice(count), share)
             left *= problem.noise.weights.sum(axis=1) < 0.5
         for name, own in [
             *((name, own[self.alive]) for name, own in fed.items()),
             ("other cells", left > 0),
         ]:
-            add(name, int(left @ own), float(cells @ (left * own)))
+            add(name, int(left @ own), slice(count), left * own)
             left = left * ~own
-        for name, variance in zip(
-            problem.shared.names if problem.shared else (), shared, strict=True
-        ):
-            add(cause_of(name), 1, float(variance))
-        for row, variance in zip(self._measured, targets, strict=True):
+        for at, name in enumerate(problem.shared.names if problem.shared else (), count):
+            add(cause_of(name), 1, at)
+        for at, row in enumerate(self._measured, count + problem.loadings.shape[1]):
             family = self.programme.constraints.family_of(row - self.programme.first)
-            add(f"target of {family.name}", 1, float(variance))
-        return {name: own for name, own in found.items() if own[0]}
+            add(f"target of {family.name}", 1, at)
+        return counts, sparse.csr_array(np.reshape(list(shares.values()), (len(shares), whole)).T)
+
+    def source_variances(self, gradients: Floats, shares: Sparse) -> Floats:
+        """For each row of gradients, the variance that each source causes."""
+        loadings = ((gradients @ self._spread) @ self._core) @ self._gather
+        loadings[:, : len(self.values)] += gradients * self._direct
+        return np.asarray(loadings**2 @ shares)
+
+    def by_source(self, gradient: Floats, fed: Mapping[str, Flags]) -> dict[str, tuple[int, float]]:
+        """The variance of one result, by source, each with its number of figures."""
+        counts, shares = self.sources(fed)
+        variances = self.source_variances(gradient[None], shares)[0].tolist()
+        return {name: (counts[name], own) for name, own in zip(counts, variances, strict=True)}
 
     def main_causes(self) -> tuple[list[str], Floats, Ints, Floats]:
         """The gaps that the prior had, by name and size; and for each cell the gap that moved it

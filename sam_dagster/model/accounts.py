@@ -97,6 +97,12 @@ class Accounts:
     def position(self) -> dict[str, int]:
         return {code: place for place, code in enumerate(self.codes)}
 
+    @cached_property
+    def names(self) -> Labels:
+        """Each account's description, or else its code."""
+        described = self._columns["description"]
+        return np.where(described == "", self._columns["account"], described)
+
     @property
     def groupings(self) -> list[str]:
         return [name for name in self._columns if name != "description"]

@@ -79,6 +79,26 @@ class Economy:
         """Less subsidies."""
         return self.paid_to(*PUBLIC)
 
+    @property
+    def gross_value_added(self) -> Floats:
+        """At basic prices."""
+        return np.asarray(self.value_added + self.taxes * self.accounts.of_kind("activity"))
+
+    @property
+    def shares_of_gdp(self) -> Floats:
+        """They add up to GDP at market prices."""
+        return np.asarray(self.value_added + self.taxes * self.accounts.of_kind(*MARKETS))
+
+    @property
+    def wages(self) -> Floats:
+        return np.asarray(self.paid_to("labour") * self.producers)
+
+    @property
+    def all_taxes(self) -> Floats:
+        """Direct ones too. What a factor pays straight to government is its income from owning."""
+        kind = self.accounts.of_kind
+        return np.where(kind("factor"), self.paid_to("tax"), self.taxes * kind(*MARKETS, *PRIVATE))
+
     @cached_property
     def output(self) -> Floats:
         """At basic prices.
@@ -156,7 +176,7 @@ class Economy:
             "production": sold
             + self.value_added[~sellers].sum()
             + self.taxes[kind("commodity")].sum(),
-            "income": self.value_added.sum() + self.taxes[markets].sum(),
+            "income": self.shares_of_gdp.sum(),
             "expenditure": self.total(MARKETS, final) + unsold - self.imports.sum(),
         }
         return {side: float(value) for side, value in sides.items()}

@@ -23,7 +23,7 @@ def aggregate(sam: Matrix, accounts: Accounts, by: str | Mapping[str, str], net:
 
     Accounts that have no group stay as they are. `net` removes the flows within each group.
     """
-    groups = _groups(accounts, by)
+    groups = group_names(accounts, by)
     grouped = Accounts(accounts.table.assign(merged_into=groups))
     group, names = grouped.groups("merged_into")
     if by == "macro_account":
@@ -36,7 +36,7 @@ def aggregate(sam: Matrix, accounts: Accounts, by: str | Mapping[str, str], net:
     return merged, Accounts(table)
 
 
-def _groups(accounts: Accounts, by: str | Mapping[str, str]) -> Labels:
+def group_names(accounts: Accounts, by: str | Mapping[str, str]) -> Labels:
     if isinstance(by, str):
         groups = accounts.column(by).copy()
     else:
@@ -52,7 +52,7 @@ def _groups(accounts: Accounts, by: str | Mapping[str, str]) -> Labels:
 def aggregation_doubts(
     sam: Matrix, accounts: Accounts, by: str | Mapping[str, str], net: bool
 ) -> list[str]:
-    groups = _groups(accounts, by)
+    groups = group_names(accounts, by)
     sales = accounts.of_kind("activity")[sam.i] & accounts.of_kind("commodity")[sam.j]
     merged = dict.fromkeys(groups[sam.i[sales & (groups[sam.i] == groups[sam.j])]])
     doubt = (

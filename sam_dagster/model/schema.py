@@ -108,6 +108,15 @@ Margin = Annotated[Word, AfterValidator(_as_margin)]
 Share = Annotated[float, BeforeValidator(_as_share), WithJsonSchema(_SCALAR)]
 
 
+def _as_name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]\w*", text, re.ASCII):
+        raise ValueError(f"'{text}' cannot be a name; use letters a to z, digits and _")
+    return text
+
+
+Identifier = Annotated[Word, AfterValidator(_as_name)]
+
+
 def margin_around(margin: str, value: Any) -> Any:
     """The width that `10%` or `2.5` gives around a value."""
     if margin.endswith("%"):

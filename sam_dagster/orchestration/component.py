@@ -13,7 +13,7 @@ class SamProject(dg.Component, dg.Model, dg.Resolvable):
 
         type: sam_dagster.SamProject
         attributes:
-          folder: ../../../zimbabwe
+          folder: ../../../my_sam
     """
 
     folder: str

@@ -18,6 +18,7 @@ from sam_dagster.project.steps.lineage import lineage_step
 from sam_dagster.project.steps.results import result_steps
 from sam_dagster.project.steps.setup import Setup, upstream_projects
 from sam_dagster.project.steps.step import SOURCES, Step
+from sam_dagster.project.steps.studies import satellite_steps, study_steps
 from sam_dagster.project.store import Store
 from sam_dagster.quality.suites import checks_of, read_suite
 from sam_dagster.recipe.functions import function_file
@@ -67,7 +68,10 @@ class Project:
                         "or by Windows. Choose another."
                     )
         self._add([*input_steps(setup), *block_steps(setup), *balance_steps(setup)])
-        self._add([lineage_step(setup, dict(self.steps)), *analysis_steps(setup)])
+        studies = [*satellite_steps(setup), *study_steps(setup)]
+        for name in (name for name in setup.recipe.blocks for own in studies if own.name == name):
+            raise InputError(f"{place_of(name)}: the name '{name}' is taken. Choose another.")
+        self._add([lineage_step(setup, dict(self.steps)), *analysis_steps(setup), *studies])
         self._add(list(result_steps(setup, dict(self.steps))))
         self._add_own_checks()
 

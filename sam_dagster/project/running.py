@@ -57,6 +57,10 @@ class Runner:
                 except SamError as fault:
                     faults += [fault] * isinstance(fault, InputError)
                     continue
+                if (record := self.planner.record(name)) and not project.store.holds(
+                    record.objects
+                ):
+                    self.computed.add(name)  # Storing it mends the damage.
                 objects[name] = stored = self._stored(output)
                 self._rehearsed[name] = given, output, stored
         return faults

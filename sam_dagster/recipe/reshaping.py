@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
+from scipy import sparse
+
 from sam_dagster.model import reshape
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.errors import InputError, located
 from sam_dagster.model.matrix import Matrix
+from sam_dagster.model.satellites import heirs_by_name, heirs_of_fold, heirs_of_split
 from sam_dagster.model.table import Table
 from sam_dagster.recipe.schema import Reshaping
 
@@ -18,17 +21,37 @@ def reshape_all(
     return sam, accounts
 
 
+def heirs_through(
+    steps: Sequence[Reshaping], tables: Mapping[str, Table], accounts: Accounts, sam: Matrix
+) -> sparse.csr_array:
+    """Each final account's share of each first one, by which quantities follow."""
+    heirs = sparse.eye_array(len(accounts), format="csr")
+    for step in steps:
+        after, left = _apply(step, sam, accounts, tables)
+        if step.aggregate:
+            own = heirs_by_name(reshape.group_names(accounts, _grouping(step)).tolist(), after)
+        else:
+            own = (
+                heirs_of_split(sam, step.split, after) if step.split else heirs_of_fold(sam, after)
+            )
+        heirs, sam, accounts = own @ heirs, after, left
+    return heirs
+
+
+def _grouping(step: Reshaping) -> str | dict[str, str]:
+    if isinstance(step.aggregate, dict):
+        return {members: name for name, members in step.aggregate.items()}
+    return str(step.aggregate)
+
+
 def _apply(
     step: Reshaping, sam: Matrix, accounts: Accounts, tables: Mapping[str, Table]
 ) -> reshape.Sam:
     with located(step.place):
         if step.fold:
             return reshape.fold(sam, accounts, step.fold)
-        if isinstance(step.aggregate, dict):
-            by = {members: name for name, members in step.aggregate.items()}
-            return reshape.aggregate(sam, accounts, by, step.net)
         if step.aggregate:
-            return reshape.aggregate(sam, accounts, step.aggregate, step.net)
+            return reshape.aggregate(sam, accounts, _grouping(step), step.net)
         shares = (
             _shares(tables[step.shares], 1)[""] if isinstance(step.shares, str) else step.shares
         )

@@ -1,15 +1,15 @@
 """What `sam.yaml` may say."""
 
-import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from sam_dagster.estimation.problem.options import Balancing
 from sam_dagster.model.schema import (
     Block,
     FormulaText,
+    Identifier,
     Selector,
     Share,
     Spec,
@@ -17,17 +17,9 @@ from sam_dagster.model.schema import (
     Words,
     listed,
 )
+from sam_dagster.recipe.study_schema import Studies
 
 FORMAT = 1
-
-
-def _as_name(text: str) -> str:
-    if not re.fullmatch(r"[A-Za-z]\w*", text, re.ASCII):
-        raise ValueError(f"'{text}' cannot be a name; use letters a to z, digits and _")
-    return text
-
-
-Identifier = Annotated[Word, AfterValidator(_as_name)]
 
 
 class InFile(Spec):
@@ -350,7 +342,7 @@ class Schedule(Spec):
     timezone: Word = "UTC"
 
 
-class Recipe(Spec):
+class Recipe(Studies):
     """How a SAM is built from its sources."""
 
     format: int
@@ -389,4 +381,14 @@ class FileSpec(Balancing):
 
     format: int = FORMAT
     accounts: Word | None = None
+    sources: dict[Identifier, Source] = Field(default={})
+
+
+class ImpactSpec(Studies):
+    """The file of `samd impact --spec`."""
+
+    format: int = FORMAT
+    unit: Word = ""
+    error: Share | None = Field(default=None, gt=0, le=1)
+    """The standard error of each cell of the SAM, from which the intervals follow."""
     sources: dict[Identifier, Source] = Field(default={})

@@ -17,7 +17,7 @@ from sam_dagster.recipe.concordance import mapped, through
 from sam_dagster.recipe.loading import Files
 from sam_dagster.recipe.picking import renamed, trimmed_with_copies
 from sam_dagster.recipe.schema import Source
-from sam_dagster.recipe.survey import read_survey
+from sam_dagster.recipe.survey import Records
 
 
 def feed_path(files: Files, key: str) -> Path:
@@ -148,7 +148,8 @@ def read_source(source: Source, files: Files) -> Figures:
             )
     content, name = files.open(main_file(source, files))
     if source.survey:
-        return read_survey(content, name, options, source, files)
+        records = Records(content, name, options, source, files)
+        return Figures(records.totals(), records.notes, records=records.body)
     if source.layout == "table" and not source.project:
         return read_figures(content, name, options)
     from sam_dagster.files.layouts.matrices import find_matrix

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from sam_dagster.files.formats.grid import ReadOptions
-from sam_dagster.files.layouts.figures import Figures
 from sam_dagster.files.layouts.records import Body, open_table
 from sam_dagster.model.arrays import Flags, Floats, Ints, sums
 from sam_dagster.model.errors import InputError, listing
@@ -21,56 +20,70 @@ from sam_dagster.recipe.schema import Source, Survey
 _FIELD = re.compile(r"\{([^{}]+)\}")
 
 
-def read_survey(
-    content: bytes, name: str, options: ReadOptions, source: Source, files: Files
-) -> Figures:
-    """Weighted totals by item and `group`.
-
-    A record is a purchase, with its item under `keys`; or a household, with a column of `values`
-    for each item.
+class Records:
+    """A record is a purchase, with its item under `keys`; or a household, with a column of
+    `values` for each item.
     """
-    survey, keys = source.survey, source.keys
-    assert survey is not None
-    if not source.values:
-        raise InputError(f"{survey.place}: list under 'values' the survey's columns of amounts.")
-    body = open_table(content, name, options, [survey.household, *keys])
-    values = _amount_columns(body, source.values)
-    joined = _joined_file(survey, files)
-    households, notes = _Households(body, survey.household, joined), [*body.grid.notes]
-    if not (counted := _counted(households, source)).all():
-        if not counted.any():
-            raise InputError(f"{survey.place}: no record of {name} is left after the filters.")
-        body = replace(body, rows=body.rows[counted])
-        households = _Households(body, survey.household, joined)
-    amounts = _amounts(body, values, zero=bool(source.withheld))
-    ranked = [len(values) == 1 or not matches(value, source.drop) for value in values]
-    if "{quantile}" in survey.group and not survey.rank_by and not (counted.all() and all(ranked)):
-        notes.append("Households are ranked by what is left after select, keep, drop and where.")
-    weight = households.figure(survey.weight)
-    group, groups = _groups(households, survey, weight, amounts[:, ranked].sum(axis=1))
-    numbers, labels = (
-        zip(*(_filled_labels(body, key) for key in keys), strict=True) if keys else ((), ())
-    )
-    shape = (*map(len, labels), len(groups))
-    cells, cell = np.unique(
-        np.ravel_multi_index((*numbers, group[households.of_record]), shape), return_inverse=True
-    )
-    weighted = weight[households.of_record]
-    totals = np.column_stack([sums(cell, column * weighted, len(cells)) for column in amounts.T])
-    found, column = np.nonzero(totals)
-    *items, in_group = np.unravel_index(cells[found], shape)
-    counts = np.bincount(cell)[found]
-    table = Table(
-        name,
-        (*keys, "column", "group"),
-        (*labels, tuple(values), groups),
-        np.column_stack([*items, column, in_group]),
-        totals[found, column],
-        np.arange(len(found)),
-        lambda record: f"{name}, {counts[record]:,} records of {groups[in_group[record]]}",
-        ("column",) if len(values) == 1 else (),
-    )
-    return Figures(table, notes, records=body)
+
+    def __init__(
+        self, content: bytes, name: str, options: ReadOptions, source: Source, files: Files
+    ) -> None:
+        survey, self.keys, self.name = source.survey, source.keys, name
+        assert survey is not None
+        if not source.values:
+            raise InputError(
+                f"{survey.place}: list under 'values' the survey's columns of amounts."
+            )
+        body = open_table(content, name, options, [survey.household, *self.keys])
+        self.values = values = _amount_columns(body, source.values)
+        joined = _joined_file(survey, files)
+        households, self.notes = _Households(body, survey.household, joined), [*body.grid.notes]
+        if not (counted := _counted(households, source)).all():
+            if not counted.any():
+                raise InputError(f"{survey.place}: no record of {name} is left after the filters.")
+            body = replace(body, rows=body.rows[counted])
+            households = _Households(body, survey.household, joined)
+        self.body, self.households = body, households
+        self.amounts = _amounts(body, values, zero=bool(source.withheld))
+        kept = [len(values) == 1 or not matches(value, source.drop) for value in values]
+        if (
+            "{quantile}" in survey.group
+            and not survey.rank_by
+            and not (counted.all() and all(kept))
+        ):
+            self.notes.append(
+                "Households are ranked by what is left after select, keep, drop and where."
+            )
+        self.counted_values, self.weight = np.array(kept), households.figure(survey.weight)
+        self.group, self.groups = _groups(
+            households, survey, self.weight, self.amounts[:, kept].sum(axis=1)
+        )
+        self.group_of_record = self.group[households.of_record]
+        labelled = [_filled_labels(body, key) for key in self.keys]
+        self.items, self.labels = [own[0] for own in labelled], [own[1] for own in labelled]
+
+    def totals(self) -> Table:
+        """Weighted, by item and `group`."""
+        name, groups = self.name, self.groups
+        shape = (*map(len, self.labels), len(groups))
+        cells, cell = np.unique(
+            np.ravel_multi_index((*self.items, self.group_of_record), shape), return_inverse=True
+        )
+        weighted = self.weight[self.households.of_record]
+        totals = np.column_stack([sums(cell, own * weighted, len(cells)) for own in self.amounts.T])
+        found, column = np.nonzero(totals)
+        *items, in_group = np.unravel_index(cells[found], shape)
+        counts = np.bincount(cell)[found]
+        return Table(
+            name,
+            (*self.keys, "column", "group"),
+            (*self.labels, tuple(self.values), groups),
+            np.column_stack([*items, column, in_group]),
+            totals[found, column],
+            np.arange(len(found)),
+            lambda record: f"{name}, {counts[record]:,} records of {groups[in_group[record]]}",
+            ("column",) if len(self.values) == 1 else (),
+        )
 
 
 def _amount_columns(body: Body, wanted: Sequence[str]) -> list[str]:

@@ -93,7 +93,7 @@ def _flow(sam: Matrix, accounts: Accounts) -> dict[str, Any]:
     sam = sam.where(sam.i != sam.j)
     receiver, payer = sam.mirrored()
     return {
-        "labels": sam.rows,
+        "labels": accounts.names.tolist(),
         "source": payer.tolist(),
         "target": (receiver + len(accounts) * (rank[receiver] < rank[payer])).tolist(),
         "values": np.abs(sam.values).tolist(),

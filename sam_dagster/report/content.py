@@ -34,6 +34,8 @@ class Content:
     tables: Mapping[str, Mapping[str, pd.DataFrame]] = field(default_factory=dict)
     """The tables of `structure`, `multipliers` and `uncertainty`."""
     outcomes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    studies: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """The tables of effects and scenarios."""
 
     @property
     def doubts(self) -> list[str]:
@@ -58,6 +60,7 @@ def of_matrix(
     exogenous: str | None,
     title: str,
     unit: str,
+    studies: Mapping[str, pd.DataFrame] | None = None,
 ) -> Content:
     """The content for a SAM that comes with no project."""
     tables: dict[str, Mapping[str, pd.DataFrame]] = {}
@@ -85,4 +88,5 @@ def of_matrix(
         macro_after=macro_sam(sam, accounts),
         tables=tables,
         outcomes=outcomes,
+        studies=studies or {},
     )

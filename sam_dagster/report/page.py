@@ -17,9 +17,11 @@ from sam_dagster.model.errors import amount, listing
 from sam_dagster.model.matrix import Matrix
 from sam_dagster.report.charts import MOST_MACRO_ACCOUNTS, chart_data, heading
 from sam_dagster.report.content import Content
+from sam_dagster.report.scenarios import largest_effects, scenario_pages
 
 _HERE = Path(__file__).parent
 _MOST_LINES, _MOST_COLUMNS = 40, 13
+_ACCOUNT_COLUMNS = ("account", "code", "row", "column", "origin", "destination")
 _LEVELS = [
     *("prior", "balanced", "change", "base", "injection", "value", "gap", "receipts", "outlays"),
     *("estimate", "low", "high", "value_added", "taxes", "exports", "imports", "margins", "income"),
@@ -29,19 +31,24 @@ _LEVELS = [
 
 def render(content: Content) -> str:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FileSystemLoader(_HERE),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {"amount": amount, "listing": listing}
     plotly = find_spec("plotly")  # Only its JavaScript is used, so it is not imported.
     assert plotly and plotly.origin
-    described = content.described
+    described, accounts = content.described, content.accounts
+    sold = "commodity" if accounts.of_kind("commodity").any() else "activity"
     moved = (
         difference(content.prior, content.balanced, None)
         if content.prior and content.balanced
         else None
     )
     ran = [check for check in content.checks if check["tested"]]
-    return environment.from_string((_HERE / "report.html").read_text("utf-8")).render(
+    return environment.get_template("report.html").render(
         content=content,
         audit=audit(content.sam, content.accounts),
         worst_gap=float(content.sam.relative_gaps.max(initial=0.0)),
@@ -55,6 +62,9 @@ def render(content: Content) -> str:
         structure=content.tables.get("structure", {}),
         multipliers=content.tables.get("multipliers", {}),
         intervals=content.tables.get("uncertainty", {}),
+        scenarios=scenario_pages(content.studies),
+        effects=largest_effects(content.studies, accounts.named(accounts.of_kind(sold))),
+        named=lambda codes: [described.get(code) or code for code in codes],
         shown=lambda table, **options: _shown(table, described, content, **options),
         data=chart_data(content),
         style=(_HERE / "report.css").read_text("utf-8"),
@@ -113,13 +123,14 @@ def _shown(
             places = level_decimals if name in levels else 1 if "percent" in name else decimals
             columns.append(own if each else [_figure(value, places) for value in cells])
         else:
-            columns.append([str(cell) for cell in cells])
+            names = described if name in _ACCOUNT_COLUMNS else {}
+            columns.append([names.get(str(cell)) or str(cell) for cell in cells])
     codes = table["account"] if "account" in table else [""] * len(table)
     return {
-        "headings": [name if name in described else heading(name) for name in table.columns],
+        "headings": [_heading(name, described) for name in table.columns],
         "numeric": [cells.dtype.kind in "fi" for _, cells in table.items()],
         "lines": [
-            (line, described.get(code, ""))
+            (line, code if described.get(code) else "")
             for line, code in zip(zip(*columns, strict=True), codes, strict=True)
         ],
         "cut": " ".join(
@@ -127,6 +138,13 @@ def _shown(
             + [f"The first {_MOST_COLUMNS} of {width} columns."] * (width > _MOST_COLUMNS)
         ),
     }
+
+
+def _heading(name: str, described: Mapping[str, str]) -> str:
+    if name in described:
+        return described[name] or name
+    group = described.get(name.removeprefix("income_"))
+    return f"Income: {group}" if group else heading(name)
 
 
 def _macro_table(before: Matrix | None, after: Matrix | None) -> dict[str, Any] | None:

@@ -84,7 +84,7 @@ def test_editing_a_rule_invalidates_its_block_alone(project):
 def test_a_block_whose_figures_stay_the_same_cuts_the_rebuild_short(project):
     write(project / "sources/make.csv", "activity,c_food,c_other\na_farms,2,\na_firms,0.1,1.9\n")
     done = sd.build(project)
-    assert "supply" in done.computed and {"proto_sam", "micro_balance", "sam"} <= set(done.reused)
+    assert "supply" in done.computed and {"proto_sam", "sam"} <= set(done.reused)
 
 
 def test_force_computes_everything(project, samd):

@@ -54,7 +54,7 @@ def test_a_build_says_what_moved_and_warns_of_accounts_that_balanced(official, s
     printed = samd("build", official).out
     assert "cloth" in printed.partition("balanced_accounts_stay")[2]
     assert "official" in printed.partition("Moved")[2].splitlines()[0]
-    assert "moved most by the imbalance of poor" in samd("explain", official, "poor", "work").out
+    assert "moved most by the imbalance of poor" in samd("explain", official, "grain", "poor").out
 
 
 def test_a_fixed_source_stays_and_so_do_its_residuals(official):
@@ -139,7 +139,7 @@ def test_a_slip_in_a_source_is_named_with_its_line(tmp_path, samd, fails):
         folder / "v/sam.yaml",
         f"format: 1\nextends: ..\nbalance:\n  micro_balance:\n    constraints: [{known}]{free}\n",
     )
-    edit(folder / "sources/trade.csv", ",50,", ",150,")
+    edit(folder / "sources/trade.csv", ",50,", ",500,")
     done = samd("build", folder / "v")
     first = next(line for line in (done.err + done.out).splitlines() if "likely" in line)
     assert done.status == fails and "trade.csv, line 2" in first

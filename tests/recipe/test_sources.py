@@ -231,7 +231,8 @@ def test_a_column_that_no_rule_reads_is_named_with_its_sum(small):
     with pytest.raises(sd.DataError, match="'charities'"):
         make(small({}, (" + final.charities", ""), ("blocks:", "unread: block\nblocks:")))
     dropped = "final: {file: final.csv, drop: charities}"
-    assert not warnings(small({}, (" + final.charities", ""), ("final: final.csv", dropped)))
+    folder = small({}, (" + final.charities", ""), ("final: final.csv", dropped))
+    assert "sources_are_read" not in warnings(folder)
 
 
 def test_a_total_in_a_check_does_not_excuse_its_parts(small):

@@ -7,9 +7,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from sam_dagster.estimation.estimate import Estimate
 from sam_dagster.estimation.linearised import MOST_UNASKED
 from sam_dagster.model.arrays import Flags
 from sam_dagster.model.errors import DataError, amount, located
+from sam_dagster.model.satellites import Satellite
 from sam_dagster.project.steps.balancing import Stage, reshaper, reshaping_reads, stages
 from sam_dagster.project.steps.setup import Setup, suites
 from sam_dagster.project.steps.step import SOURCES, Inputs, Output, Step
@@ -40,11 +42,10 @@ def analysis_steps(setup: Setup) -> Iterator[Step]:
             partial(_multipliers, analysis.multipliers),
             recipe=analysis.multipliers and analysis.multipliers.content(),
             cites=["sam"],
+            reads=["satellites"] * bool(setup.recipe.satellites),
             checks=suites("multipliers"),
         )
-    has_errors = last.spec.reliability or last.errors.sources
-    is_smooth = last.spec.balance and last.spec.method != "least_absolute"
-    if analysis.uncertainty or (has_errors and is_smooth):
+    if analysis.uncertainty or states_errors(last):
         yield Step(
             "uncertainty",
             "analysis",
@@ -54,7 +55,7 @@ def analysis_steps(setup: Setup) -> Iterator[Step]:
                 analysis.content(),
                 *last.recipe,
                 [step.content() for step in setup.recipe.reshape],
-                _feeds(setup),
+                feeds(setup),
             ],
             reads=[*last.reads, "sam", *reshaping_reads(setup)],
             files=last.files,
@@ -62,7 +63,23 @@ def analysis_steps(setup: Setup) -> Iterator[Step]:
         )
 
 
-def _objects(tables: Mapping[str, pd.DataFrame]) -> dict[str, object]:
+def states_errors(stage: Stage) -> bool:
+    """And is its method smooth, so that they can be followed?"""
+    is_smooth = stage.spec.balance and stage.spec.method != "least_absolute"
+    return bool(is_smooth and (stage.spec.reliability or stage.errors.sources))
+
+
+def stored_satellites(inputs: Inputs) -> list[Satellite]:
+    if "satellites" not in inputs:
+        return []
+    table = inputs.tables("satellites")["satellites"]
+    return [
+        Satellite(name, table[name].to_numpy(float), *rest)
+        for name, *rest in inputs.get("satellites", "values_about.json")
+    ]
+
+
+def table_files(tables: Mapping[str, pd.DataFrame]) -> dict[str, object]:
     return {f"values_{name}.parquet": table for name, table in tables.items()}
 
 
@@ -72,7 +89,7 @@ def _structure(inputs: Inputs) -> Output:
     sam, accounts = inputs.final()
     tables = structure_tables(sam, accounts) if accounts.has_gdp else {}
     return Output(
-        _objects({name: table.reset_index() for name, table in tables.items()}),
+        table_files({name: table.reset_index() for name, table in tables.items()}),
         {"tables": len(tables)},
     )
 
@@ -83,7 +100,7 @@ def _multipliers(asked: MultiplierAnalysis | None, inputs: Inputs) -> Output:
     spec = asked or MultiplierAnalysis()
     try:
         with located(spec.place):
-            found = Multipliers(*inputs.final(), spec.exogenous)
+            found = Multipliers(*inputs.final(), spec.exogenous, stored_satellites(inputs))
             decomposed = asked is not None and len(found.endogenous) <= _MOST_DECOMPOSED
             tables = multiplier_tables(
                 found, spec.injection, spec.supply_constrained, spec.paths, decomposed
@@ -94,7 +111,7 @@ def _multipliers(asked: MultiplierAnalysis | None, inputs: Inputs) -> Output:
         return Output({"outcome.json": {"problem": str(error)}}, {"notes": [str(error)]})
     first = found.summary.iloc[:, 0]
     return Output(
-        _objects(tables)
+        table_files(tables)
         | {
             "values.parquet": found.matrix.reset_index(),
             "outcome.json": {"exogenous": found.exogenous, "doubts": found._doubts},
@@ -111,7 +128,7 @@ def _multipliers(asked: MultiplierAnalysis | None, inputs: Inputs) -> Output:
     )
 
 
-def _feeds(setup: Setup) -> list[tuple[str, tuple[str, str]]]:
+def feeds(setup: Setup) -> list[tuple[str, tuple[str, str]]]:
     """For each rule, the sources that shape its cells (or else its block), and those cells."""
     feeds = []
     for rule in setup.rules:
@@ -126,19 +143,25 @@ def _feeds(setup: Setup) -> list[tuple[str, tuple[str, str]]]:
     return feeds
 
 
+def fed_cells(setup: Setup, stage: Stage, first: Estimate) -> dict[str, Flags]:
+    """The cells of the prior that each source feeds."""
+    prior, select = first.problem.prior, stage.accounts.select
+    sources: dict[str, Flags] = (
+        {} if setup.blocks else {"macro SAM": np.ones(len(prior.values), bool)}
+    )
+    for name, (rows, columns) in feeds(setup):
+        sources[name] = sources.get(name, False) | (
+            select(rows)[prior.i] & select(columns)[prior.j]
+        )
+    return sources
+
+
 def _uncertainty(setup: Setup, stage: Stage, inputs: Inputs) -> Output:
     from sam_dagster.analysis.linear_intervals import linear_intervals
     from sam_dagster.analysis.uncertainty import draw_intervals
 
     analysis, first = setup.recipe.analysis, stage.solve(inputs)
-    prior, select = first.problem.prior, stage.accounts.select
-    sources: dict[str, Flags] = (
-        {} if setup.blocks else {"macro SAM": np.ones(len(prior.values), bool)}
-    )
-    for name, (rows, columns) in _feeds(setup):
-        sources[name] = sources.get(name, False) | (
-            select(rows)[prior.i] & select(columns)[prior.j]
-        )
+    sources = fed_cells(setup, stage, first)
     exogenous = analysis.multipliers.exogenous if analysis.multipliers else None
     notes = []
     if spec := analysis.uncertainty:
@@ -178,7 +201,7 @@ def _uncertainty(setup: Setup, stage: Stage, inputs: Inputs) -> Output:
         [f"{found.failed} of {found.draws} draws"], failed_share=found.failed / max(found.draws, 1)
     )
     return Output(
-        _objects(found.tables()) | {"outcome.json": outcome},
+        table_files(found.tables()) | {"outcome.json": outcome},
         outcome | {"intervals": _in_words(found.aggregates, found.level)},
         [failed] * bool(found.draws),
     )

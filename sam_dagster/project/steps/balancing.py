@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sam_dagster.estimation.estimate import Estimate, estimate
 from sam_dagster.estimation.linearised import MOST_UNASKED, Linearised
@@ -28,7 +29,7 @@ from sam_dagster.project.steps.step import SOURCES, Inputs, Output, Step, matrix
 from sam_dagster.project.store import Store
 from sam_dagster.quality import findings
 from sam_dagster.recipe.controls_table import read_controls
-from sam_dagster.recipe.reshaping import reshape_all
+from sam_dagster.recipe.reshaping import heirs_through, reshape_all
 
 _DESCRIPTIONS = {
     "macro_balance": "The balanced macro SAM, whose cells control the detailed blocks.",
@@ -254,6 +255,13 @@ def reshaper(
         name: replace(inputs.table(name), place=str) for step in steps for name in step.sources
     }
     return partial(reshape_all, steps, tables, accounts)
+
+
+def heirs(setup: Setup, inputs: Inputs, stage: Stage) -> sparse.csr_array:
+    """Each finished account's share of each of the stage's."""
+    steps = setup.recipe.reshape
+    tables = {name: inputs.table(name) for step in steps for name in step.sources}
+    return heirs_through(steps, tables, stage.accounts, inputs.matrix(stage.name))
 
 
 def reshaping_reads(setup: Setup) -> list[str]:

@@ -20,6 +20,8 @@ from sam_dagster.project.steps.step import Inputs, Output, Step
 EXPORTS = "exports"
 ACCOUNTS = "accounts.csv"
 _ANALYSES = ("structure", "multipliers", "uncertainty")
+_STUDIES = ("impact", "effects", "satellites")
+_STUDY_FILE = "impact.xlsx"
 _RESERVED = (
     "macro_sam.csv",
     "proto_sam.csv",
@@ -33,7 +35,7 @@ _RESERVED = (
 
 def result_steps(setup: Setup, earlier: Mapping[str, Step]) -> Iterator[Step]:
     recipe = setup.recipe
-    taken = set(_RESERVED)
+    taken = {*_RESERVED, *[_STUDY_FILE] * any(name in earlier for name in _studies(setup))}
     for export in recipe.exports:
         with located(export.place):
             check_suffix(export.file)
@@ -60,6 +62,15 @@ def result_steps(setup: Setup, earlier: Mapping[str, Step]) -> Iterator[Step]:
         recipe=[titles, [export.content() for export in recipe.exports]],
         cites=[*earlier, "report"],
     )
+
+
+def _studies(setup: Setup) -> list[str]:
+    """A block may have such a name, in a recipe that has no such study."""
+    return [name for name in _STUDIES if name not in setup.blocks]
+
+
+def _study_tables(setup: Setup, inputs: Inputs) -> dict[str, pd.DataFrame]:
+    return {name: own for asset in _studies(setup) for name, own in inputs.tables(asset).items()}
 
 
 def _prior_and_balanced(setup: Setup, inputs: Inputs) -> tuple[Matrix, Matrix]:
@@ -102,6 +113,7 @@ def _report(setup: Setup, inputs: Inputs) -> Output:
         lineage=stored_lineage(inputs),
         tables={analysis: inputs.tables(analysis) for analysis in (*_ANALYSES, "lineage")},
         outcomes={analysis: _outcome(inputs, analysis) for analysis in _ANALYSES[1:]},
+        studies=_study_tables(setup, inputs),
     )
     page = render(content).encode()
     return Output({"values.html": page}, {"megabytes": round(len(page) / 1e6, 1)})
@@ -147,5 +159,7 @@ def _exports(setup: Setup, inputs: Inputs) -> Output:
     }
     if analyses:
         files["analysis.xlsx"] = tables_bytes(analyses)
+    if studies := _study_tables(setup, inputs):
+        files[_STUDY_FILE] = tables_bytes(studies)
     files["report.html"] = inputs.get("report", "values.html")
     return Output(files, {"files": ", ".join(files)})

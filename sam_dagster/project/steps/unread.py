@@ -47,6 +47,11 @@ def _formulas(setup: Setup) -> Iterator[str]:
         yield from (cell.formula for cell in cells if not cell.closes)
     for _, stage in recipe.balance:
         yield from stage.formulas if stage else ()
+    yield from (own.take for own in recipe.satellites.values())
+
+
+def _is_ruled(setup: Setup, source: str) -> bool:
+    return any(any(readings(rule, source)) for rule in setup.rules)
 
 
 def other_readings(setup: Setup, source: str) -> list[Name]:
@@ -55,12 +60,14 @@ def other_readings(setup: Setup, source: str) -> list[Name]:
     whole = [recipe.macro, *(other.times for other in recipe.sources.values())]
     whole += [stage.macro.table for _, stage in recipe.balance if stage and stage.macro]
     whole += [name for step in recipe.reshape for name in step.sources]
+    whole += [recipe.poverty.survey] if recipe.poverty and not _is_ruled(setup, source) else []
     found = [name for name in names if name.head == source] + [Name(source)] * (source in whole)
     if source == items_source(recipe):
         names += names_in(text for rule in setup.rules for text in rule.formulas.values())
         found += [Name(source, (name.head,)) for name in names if name.head not in recipe.sources]
-    ruled = any(any(readings(rule, source)) for rule in setup.rules)
-    if not (found or ruled) and any(listed.source == source for listed in recipe.accounts):
+    if not (found or _is_ruled(setup, source)) and any(
+        listed.source == source for listed in recipe.accounts
+    ):
         return [Name(source)]  # It is there for its labels.
     return found
 

@@ -1,0 +1,102 @@
+"""Quantities by account in their own units, and how they follow a change of accounts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from sam_dagster.model.accounts import Accounts
+from sam_dagster.model.arrays import Floats, ratio
+from sam_dagster.model.errors import DataError, InputError, listing, suggestion
+from sam_dagster.model.matrix import Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Satellite:
+    name: str
+    amounts: Floats
+    """A figure for each account."""
+    unit: str = ""
+    source: str = ""
+    error: float = 0.0
+    bias: float = 0.0
+
+
+def satellites_of(table: pd.DataFrame, accounts: Accounts) -> tuple[list[Satellite], list[str]]:
+    """From a table of figures indexed by account, with NaN for a blank; and notes on it.
+
+    A quantity that any account of a kind has must be given for all of that kind.
+    """
+    if table.index.has_duplicates:
+        twice = listing(table.index[table.index.duplicated()].unique())
+        raise InputError(f"These accounts have several lines: {twice}. Keep one each.")
+    if unknown := [code for code in table.index if code not in accounts.position]:
+        raise InputError(
+            f"The SAM has no account {listing(unknown)}.{suggestion(unknown[0], accounts.codes)} "
+            "Correct or remove those lines."
+        )
+    if not len(table.columns):
+        raise InputError("Beside 'account', give a column for each quantity.")
+    found, kinds = [], accounts.column("kind")
+    listed = np.isin(accounts.column("account"), table.index)
+    for name, figures in table.reindex(list(accounts.codes)).items():
+        given = figures.notna().to_numpy()
+        due = np.where(kinds == "", listed, np.isin(kinds, kinds[given])) if given.any() else listed
+        if lacking := accounts.named(due & ~given):
+            raise InputError(
+                f"'{name}' is missing for {listing(lacking)}, and is not taken for zero. Give each "
+                "a figure; it may be 0."
+            )
+        found.append(Satellite(str(name), figures.fillna(0.0).to_numpy(float)))
+    unsure = accounts.named((kinds == "") & ~listed)
+    note = (
+        f"These accounts have no line among the satellites, so they count as zero: "
+        f"{listing(unsure, 20)}. With the accounts' kinds, a missing one would be refused."
+    )
+    return found, [note] * bool(unsure)
+
+
+def satellite_table(satellites: Sequence[Satellite], accounts: Accounts) -> pd.DataFrame:
+    return pd.DataFrame({"account": accounts.codes} | {own.name: own.amounts for own in satellites})
+
+
+def carried(satellites: Sequence[Satellite], heirs: sparse.csr_array) -> list[Satellite]:
+    """`heirs` has each new account's share of each old one."""
+    moved = [replace(own, amounts=heirs @ own.amounts) for own in satellites]
+    for old, new in zip(satellites, moved, strict=True):
+        if abs(new.amounts.sum() - old.amounts.sum()) > 1e-9 * np.abs(old.amounts).sum():
+            raise DataError(
+                f"Some of '{old.name}' is in a folded account that nobody pays, so it would be "
+                "lost. Aggregate that account with another instead."
+            )
+    return moved
+
+
+def heirs_by_name(new_names: Sequence[str], after: Matrix) -> sparse.csr_array:
+    """For an aggregation, in which each old account joins the one named."""
+    count, heir = len(new_names), pd.Index(after.rows).get_indexer(list(new_names))
+    return sparse.csr_array((np.ones(count), (heir, np.arange(count))), (len(after.rows), count))
+
+
+def heirs_of_split(before: Matrix, account: str, after: Matrix) -> sparse.csr_array:
+    """The parts share by their outlays, so each keeps the whole's quantity per unit."""
+    origin = pd.Index(before.rows).get_indexer(list(after.rows))
+    origin[origin < 0] = at = before.rows.index(account)
+    parts = origin == at
+    shares = np.where(parts, ratio(after.outlays, after.outlays[parts].sum(), 1 / parts.sum()), 1.0)
+    shape = len(origin), len(before.rows)
+    return sparse.csr_array((shares, (np.arange(len(origin)), origin)), shape)
+
+
+def heirs_of_fold(before: Matrix, after: Matrix) -> sparse.csr_array:
+    """Those who paid a folded account take over its quantities, as they do its costs."""
+    count, folded = len(before.rows), ~np.isin(before.rows, after.rows)
+    paid = before.where(folded[before.i] & (before.i != before.j))
+    shares = ratio(paid.values, paid.receipts[paid.i])
+    passing = sparse.csc_array((shares, (paid.j, paid.i)), (count, count))
+    one = sparse.eye_array(count, format="csc")
+    kept = one[:, np.flatnonzero(~folded)].toarray()
+    return sparse.csr_array(splu(one - passing).solve(kept, trans="T").T)

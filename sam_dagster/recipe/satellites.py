@@ -1,0 +1,111 @@
+"""Reads satellite accounts. No figure is passed over, and no gap counts as zero."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sam_dagster.files.formats.grid import ReadOptions
+from sam_dagster.files.layouts.records import open_table
+from sam_dagster.model.accounts import Accounts
+from sam_dagster.model.arrays import Floats, ratio, sums
+from sam_dagster.model.errors import InputError, amount, listing, located, suggestion
+from sam_dagster.model.evaluation import Data, Evaluator
+from sam_dagster.model.formulas import Name, parse
+from sam_dagster.model.matrix import Matrix
+from sam_dagster.model.satellites import Satellite
+from sam_dagster.model.scope import Scope
+from sam_dagster.model.table import Table
+from sam_dagster.recipe.national_accounts import names_in
+from sam_dagster.recipe.schema import Source
+from sam_dagster.recipe.study_schema import SatelliteSpec
+
+
+def read_satellite_table(content: bytes, name: str) -> pd.DataFrame:
+    """`account`, and a column for each quantity. A blank is NaN."""
+    body = open_table(content, name, ReadOptions(), ["account"])
+    body.refuse_repeated_headings()
+    grid, codes = body.grid, body.column("account")
+    columns = np.array([k for k, text in body.headings.items() if text and k != codes], int)
+    cells = grid.codes[np.ix_(body.rows, columns)]
+    for row, column in np.argwhere(grid.readings.is_withheld[cells])[:1]:
+        raise InputError(
+            f"{grid.place(body.rows[row], columns[column])}: the figure for "
+            f"{body.texts(codes)[row]} is withheld or missing, and is not taken for zero. "
+            "Give an estimate; it may be 0."
+        )
+    figures = np.where(cells == 0, np.nan, grid.dense(body.rows, columns))
+    return pd.DataFrame(figures, list(body.texts(codes)), [body.headings[k] for k in columns])
+
+
+def refuse_strays(scope: Scope, text: str, data: Data) -> None:
+    """The tables of this formula may have no figure that lies outside the scope."""
+    for name in (own for own in names_in([text]) if own.head in data.tables and not own.summed):
+        table = data.table(name, scope.accounts)
+        alignment = scope.align(table)
+        lost = ~alignment.used(table) & ~table.in_totals() & (table.values != 0)
+        for record in np.flatnonzero(lost)[:1]:
+            k = next(k for k, own in enumerate(alignment.known) if not own[table.codes[record, k]])
+            label = table.label_of(record, k)
+            raise InputError(
+                f"{table.place(table.ids[record])}: '{label}' ({amount(table.values[record])}) is "
+                f"not among '{alignment.selectors[k]}'."
+                f"{suggestion(label, set(scope.accounts.codes) - {label})} Map it with 'rename' or "
+                f"'through', or list it under 'drop' for the source {name.head}."
+            )
+
+
+def _members(name: str, text: str, scope: Scope, data: Data) -> Iterator[tuple[str, str, Data]]:
+    """The quantity, or one for each label of the key that does not list the accounts."""
+    whole = parse(text)
+    is_table = isinstance(whole, Name) and whole.head in data.tables
+    table = data.table(whole, scope.accounts) if is_table and isinstance(whole, Name) else None
+    if table is None or len(table.keys) != 2:
+        yield name, text, data
+        return
+    fitting = [scope.align(table.without_key(1 - k)).known[0].sum() for k in range(2)]
+    k = int(np.argmin(fitting))
+    for at in np.flatnonzero(~table.totals(k)):
+        line: Table = table.where(table.codes[:, k] == at).without_key(k)
+        yield f"{name}_{table.labels[k][at]}", table.name, replace(data, tables={table.name: line})
+
+
+def _amounts(scope: Scope, text: str, data: Data, sam: Matrix) -> Floats:
+    refuse_strays(scope, text, data)
+    evaluator, axis = Evaluator(scope, data), scope.axes[0]
+    figures, group = evaluator(text, "amount"), axis.group[axis.members]
+    outlays = sam.outlays[axis.members]
+    totals, members = sums(group, outlays, len(axis)), np.bincount(group)
+    if len(lacking := np.flatnonzero(evaluator.blank(anywhere=True) & (totals != 0))):
+        raise InputError(
+            f"{text} has no figure for {listing(map(scope.label, lacking))}, and that is not taken "
+            "for zero. Give each one, which may be 0, or leave them out of 'of'."
+        )
+    amounts = np.zeros(len(sam.rows))
+    shares = np.where(totals[group] != 0, ratio(outlays, totals[group]), 1 / members[group])
+    amounts[axis.members] = figures[group] * shares
+    return amounts
+
+
+def evaluate_satellites(
+    specs: Mapping[str, SatelliteSpec],
+    sources: Mapping[str, Source],
+    data: Data,
+    sam: Matrix,
+    accounts: Accounts,
+) -> list[Satellite]:
+    """A quantity has the largest errors that its sources state."""
+    found = []
+    for name, spec in specs.items():
+        with located(spec.place):
+            scope = Scope.per(accounts, spec.of)
+            if not len(scope):
+                raise InputError(f"No account is '{spec.of}'. Say with 'of' which have {name}.")
+            read = list(dict.fromkeys(n.head for n in names_in([spec.take]) if n.head in sources))
+            error = max((sources[own].error or 0.0 for own in read), default=0.0)
+            bias = max((sources[own].bias or 0.0 for own in read), default=0.0)
+            for member, text, own in _members(name, spec.take, scope, data):
+                amounts = _amounts(scope, text, own, sam)
+                found.append(Satellite(member, amounts, spec.unit, " and ".join(read), error, bias))
+    return found
