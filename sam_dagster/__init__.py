@@ -14,7 +14,16 @@ if TYPE_CHECKING:
     from sam_dagster.api.analyses import multipliers, structure, uncertainty, write_report
     from sam_dagster.api.balancing import balance, estimate_year, pyomo_model, update
     from sam_dagster.api.building import Build
-    from sam_dagster.api.matrices import aggregate, check, diff, fold, read_sam, split, write_sam
+    from sam_dagster.api.matrices import (
+        aggregate,
+        check,
+        diff,
+        fold,
+        input_output,
+        read_sam,
+        split,
+        write_sam,
+    )
     from sam_dagster.api.projects import build, definitions, explain, status
     from sam_dagster.api.showing import show
     from sam_dagster.api.studies import impact
@@ -48,6 +57,7 @@ __all__ = [
     "explain",
     "fold",
     "impact",
+    "input_output",
     "multipliers",
     "pyomo_model",
     "read_sam",
@@ -67,7 +77,16 @@ _HOMES = {
     "analysis.measures": ("Uncertainty",),
     "api.analyses": ("multipliers", "structure", "uncertainty", "write_report"),
     "api.balancing": ("balance", "estimate_year", "pyomo_model", "update"),
-    "api.matrices": ("aggregate", "check", "diff", "fold", "read_sam", "split", "write_sam"),
+    "api.matrices": (
+        "aggregate",
+        "check",
+        "diff",
+        "fold",
+        "input_output",
+        "read_sam",
+        "split",
+        "write_sam",
+    ),
     "api.projects": ("build", "definitions", "explain", "status"),
     "api.studies": ("impact",),
     "api.building": ("Build",),

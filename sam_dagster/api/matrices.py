@@ -20,12 +20,16 @@ from sam_dagster.api.inputs import (
     warn,
     with_lines,
 )
+from sam_dagster.exporting.exports import write_export
+from sam_dagster.exporting.layers import LAYERS
+from sam_dagster.exporting.symmetric import symmetric_tables
 from sam_dagster.files.formats.grid import ReadOptions
 from sam_dagster.files.layouts.matrices import read_matrix, refuse_unused
 from sam_dagster.files.writing.annexes import Annexes
-from sam_dagster.files.writing.matrices import write_matrix
 from sam_dagster.model import reshape
-from sam_dagster.model.errors import InputError
+from sam_dagster.model.errors import InputError, listing
+from sam_dagster.model.schema import validate
+from sam_dagster.recipe.schema import Export
 
 SharesLike: TypeAlias = Mapping[str, Mapping[str, float]] | pd.DataFrame | None
 
@@ -61,11 +65,54 @@ def write_sam(
     accounts: AccountsLike = None,
     long: bool = False,
     levels: int = 1,
+    model: str | None = None,
+    adapt: bool = False,
+    shorten: bool = False,
 ) -> None:
-    """Write a matrix in the format of the path's extension."""
+    """Write a matrix in the format of the path's extension. Notes on the file are warnings.
+
+    Args:
+        sam: The matrix.
+        path: The file, which is replaced.
+        accounts: A table or file of the accounts, with their kinds.
+        long: A line for each cell.
+        levels: Over how many rows and columns a label such as J.AGR is written.
+        model: `pep`, `ifpri`, `pystdcge` or `cgelab`, for that model's accounts and layout.
+        adapt: Make the changes that the model requires.
+        shorten: Give a HAR file labels that fit, and list them beside it.
+
+    Example:
+        write_sam(sam, "pep.xlsx", accounts="accounts.csv", model="pep")
+    """
     matrix = table_of(sam)
     known = None if accounts is None else accounts_for(matrix.as_sam().rows, accounts)
-    write_matrix(matrix, Path(path), Annexes(known, levels=levels), long)
+    how = {"long": long, "levels": levels, "model": model, "adapt": adapt, "shorten": shorten}
+    export = validate(Export, {"file": Path(path).name, **how})
+    warn(write_export(matrix, Annexes(known), export, Path(path)))
+
+
+def input_output(
+    sam: pd.DataFrame,
+    model: str,
+    *,
+    accounts: AccountsLike,
+    layers: Mapping[str, pd.DataFrame] | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Symmetric input-output tables at basic prices, by name. `about` says how they were made.
+
+    Args:
+        sam: A balanced SAM.
+        model: `A` or `B` for product by product; `C` or `D` for industry by industry.
+        accounts: A table or file that gives every account's kind.
+        layers: Any of `domestic`, `imported`, `taxes` and `margins`, as products by their users.
+
+    Example:
+        input_output(sam, "D", accounts="accounts.csv")["leontief"]
+    """
+    if odd := [name for name in layers or () if name not in LAYERS]:
+        raise InputError(f"The layers are {listing(LAYERS)}, not {listing(odd)}.")
+    given = {name: table_of(layer) for name, layer in (layers or {}).items()}
+    return symmetric_tables(*sam_of(sam, accounts), model, given)[0]
 
 
 def check(

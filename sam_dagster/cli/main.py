@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import click
 
 import sam_dagster
-from sam_dagster.cli import analysis, balancing, matrices, projects, showing, studies
+from sam_dagster.cli import analysis, balancing, matrices, projects, showing, studies, symmetric
 from sam_dagster.cli.terminal import print_json
 from sam_dagster.model.errors import InputError, SamError
 from sam_dagster.model.log import logger
@@ -33,7 +33,7 @@ def samd() -> None:
     """
 
 
-for _module in (projects, showing, matrices, balancing, analysis, studies):
+for _module in (projects, showing, matrices, balancing, analysis, studies, symmetric):
     for _command in _module.COMMANDS:
         samd.add_command(_command)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from sam_dagster.cli import options as shared
-from sam_dagster.cli.terminal import caution, print_json, print_table, say
+from sam_dagster.cli.terminal import caution, print_json, print_table, remark, say
 from sam_dagster.model.errors import DataError, InputError, amount, counted, listing
 
 if TYPE_CHECKING:
@@ -178,18 +178,13 @@ def _carry(
         replace_file(out, table_bytes(satellite_table(carried(quantities, heirs()), after)))
 
 
-def _write(
-    sam: "Matrix",
-    accounts: "Accounts",
-    path: Path,
-    as_json: bool,
-    long: bool = False,
-    levels: int = 1,
-) -> None:
+def _write(sam: "Matrix", accounts: "Accounts", path: Path, as_json: bool, **how: object) -> None:
+    from sam_dagster.exporting.exports import write_export
     from sam_dagster.files.writing.annexes import Annexes
-    from sam_dagster.files.writing.matrices import write_matrix
+    from sam_dagster.model.schema import validate
+    from sam_dagster.recipe.schema import Export
 
-    write_matrix(sam, path, Annexes(accounts, levels=levels), long)
+    remark(write_export(sam, Annexes(accounts), validate(Export, {"file": path.name, **how}), path))
     if as_json:
         print_json(
             {
@@ -216,21 +211,32 @@ def _write(
     default=1,
     help="Write labels such as J.AGR on this many levels.",
 )
+@click.option(
+    "--model",
+    type=click.Choice(["pep", "ifpri", "pystdcge", "cgelab"]),
+    help="Write the accounts and layout of this model. Needs --accounts with kinds.",
+)
+@click.option("--adapt", is_flag=True, help="Make the changes that the model requires.")
+@click.option("--shorten", is_flag=True, help="Give a HAR file labels that fit, and list them.")
 @shared.accounts
 @shared.reading
 @shared.as_json
 def convert(
     file: Path,
     out: Path,
-    long: bool,
-    levels: int,
     accounts: Path | None,
     options: "ReadOptions",
     as_json: bool,
+    **how: object,
 ) -> None:
-    """Rewrite a SAM as .csv, .tsv, .xlsx, .parquet, .gms or .gdx."""
+    """Rewrite a SAM as .csv, .tsv, .xlsx, .parquet, .gms, .gdx or .har, or for a CGE model."""
+    from sam_dagster.exporting.exports import labels_file
+
     shared.check_output(out, file, accounts)
-    _write(*shared.read_sam(file, options, accounts), out, as_json, long, levels)
+    if how["shorten"]:
+        shared.check_output(out.with_name(labels_file(out.name)), file, accounts)
+    sam, known = shared.read_sam(file, options, accounts)
+    _write(sam, known, out, as_json, **how)
 
 
 @click.command()

@@ -25,6 +25,7 @@ from sam_dagster.model.arrays import Flags, Floats
 from sam_dagster.model.errors import listing
 from sam_dagster.model.log import logger
 
+_FAR_MORE = 20
 _TOOK_OVER = "Newton's method failed, and Ipopt took over."
 _LEVEL_KEPT = "No constraint gives the matrix a level, so the prior's grand total is kept."
 
@@ -91,6 +92,10 @@ def search(problem: Problem, asked: str, relax: bool) -> Found:
             outcome = _first_success(targets.absorbing(shift), solvers)
     if isinstance(outcome, NoSolution):
         raise outcome
+    # 5. A gap of a rounding's size is no rounding, if it remains once large cells are emptied.
+    emptied = np.abs(problem.prior.values[outcome.vanishing(20 * VANISHING)]).sum()
+    if not relax and emptied > _FAR_MORE * np.abs(targets.absorbed).sum() > 0:
+        raise diagnosis.explain()[0]
     return _naming_small_cells(outcome)
 
 

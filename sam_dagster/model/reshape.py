@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from sam_dagster.model.accounts import QUANTITIES, Accounts
-from sam_dagster.model.arrays import Floats, Ints, Labels, ratio, sums
+from sam_dagster.model.arrays import Flags, Floats, Ints, Labels, ratio, sums
 from sam_dagster.model.economy import macro_sam
 from sam_dagster.model.errors import DataError, InputError, amount, listing, suggestion
 from sam_dagster.model.matrix import Matrix, matrix_of, union
@@ -234,11 +234,11 @@ def _refuse_idle_shares(account: str, parts: tuple[str, ...], shares: Shares, si
         )
 
 
-def fold_home_consumption(sam: Matrix, accounts: Accounts) -> Sam:
-    """Households buy from the market what they took from activities, by each one's product mix."""
-    activity, commodity = accounts.of_kind("activity"), accounts.of_kind("commodity")
-    home = activity[sam.i] & accounts.of_kind("household")[sam.j]
-    own = sam.where(home).long().rename(columns={"row": "activity", "column": "household"})
+def sold_as_commodities(sam: Matrix, accounts: Accounts, buyers: Flags, sellers: Flags) -> Matrix:
+    """Buyers get from the market what they took from these activities, by each one's mix."""
+    activity, commodity = accounts.of_kind("activity") & sellers, accounts.of_kind("commodity")
+    direct = activity[sam.i] & buyers[sam.j]
+    own = sam.where(direct).long().rename(columns={"row": "activity", "column": "buyer"})
     make = sam.where(activity[sam.i] & commodity[sam.j]).long()
     if unsold := sorted(set(own["activity"]) - set(make["row"])):
         raise DataError(
@@ -248,8 +248,8 @@ def fold_home_consumption(sam: Matrix, accounts: Accounts) -> Sam:
     mix = make.assign(share=make["value"] / make.groupby("row")["value"].transform("sum"))
     routed = own.merge(mix.drop(columns="value"), left_on="activity", right_on="row")
     routed["value"] *= routed["share"]
-    bought = routed[["column", "household", "value"]].set_axis(["row", "column", "value"], axis=1)
-    return _of_long(accounts, sam.where(~home).long(), bought, routed), accounts
+    bought = routed[["column", "buyer", "value"]].set_axis(["row", "column", "value"], axis=1)
+    return _of_long(accounts, sam.where(~direct).long(), bought, routed)
 
 
 def fold_accounts(sam: Matrix, accounts: Accounts, selector: str) -> Sam:
@@ -279,7 +279,8 @@ def fold(sam: Matrix, accounts: Accounts, what: str) -> Sam:
     if what != "home_consumption":
         folded, left = fold_accounts(sam, accounts, what)
     elif accounts.has_kinds:
-        folded, left = fold_home_consumption(sam, accounts)
+        homes, makers = accounts.of_kind("household"), accounts.of_kind("activity")
+        folded, left = sold_as_commodities(sam, accounts, homes, makers), accounts
     else:
         raise InputError("Folding home consumption needs an accounts table that gives kinds.")
     # Each account pays what it did. Only commodities grow, by the produce now sold through them.

@@ -335,6 +335,32 @@ class Export(InFile):
     file: Word
     """A name in the output folder. Its extension gives the format."""
     long: bool = False
+    levels: int = Field(default=1, ge=1, le=3)
+    """Writes labels such as J.AGR on this many levels."""
+    shorten: bool = False
+    """Gives a HAR file labels that fit, and lists them in a file beside it."""
+    model: Literal["pep", "ifpri", "pystdcge", "cgelab"] | None = None
+    """The model whose accounts and layout the file is to have."""
+    adapt: bool = False
+    """Makes those changes to the SAM that the model requires, and says which."""
+    io: Literal["A", "B", "C", "D"] | None = None
+    """Makes it a workbook of symmetric input-output tables, by this model."""
+    layers: dict[Literal["domestic", "imported", "taxes", "margins"], FormulaText] = Field(
+        default={}
+    )
+    """The publisher's tables of each commodity by its users."""
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        forms = {"long": self.long, "levels": self.levels > 1, "model": self.model, "io": self.io}
+        if len(given := [key for key, own in forms.items() if own]) > 1:
+            raise ValueError(f"{' and '.join(given)} do not go together")
+        for key, needed in (("adapt", "model"), ("layers", "io")):
+            if getattr(self, key) and not getattr(self, needed):
+                raise ValueError(f"'{key}' would have no effect without '{needed}'")
+        if self.io and (self.shorten or not self.file.lower().endswith(".xlsx")):
+            raise ValueError("symmetric tables go into a workbook, so end the name in .xlsx")
+        return self
 
 
 class Schedule(Spec):

@@ -29,6 +29,11 @@ def figure(value: float, signed: bool = True) -> str:
     return "+" * (signed and value > 1e-9) + text
 
 
+def _closure(label: str) -> str:
+    name, space, more = label.partition(" ")
+    return {"type_1": "Type I", "type_2": "Type II", "sam": "SAM"}[name] + space + more
+
+
 def _interval(line: Any) -> str:
     return f"{figure(line.low)} to {figure(line.high)}" if line.high > line.low else ""
 
@@ -92,7 +97,7 @@ def _page(own: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     cards = [_GDP, *leading, COST_OF_LIVING if COST_OF_LIVING in lines else HOUSEHOLD_INCOME]
     return {
         "id": f"scenario-{totals['scenario'].iat[0]}",
-        "closure": totals["closure"].iat[0],
+        "closure": _closure(totals["closure"].iat[0]),
         "said": said,
         "cards": [lines[name] for name in cards if name in lines],
         "lines": list(lines.values()),
@@ -136,7 +141,7 @@ def largest_effects(tables: Mapping[str, pd.DataFrame], among: list[str]) -> lis
     return [
         {
             "title": heading(name) + f", {unit}" * bool(unit),
-            "closure": closure,
+            "closure": _closure(closure),
             "lines": [
                 [
                     line.name,

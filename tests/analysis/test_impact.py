@@ -174,7 +174,7 @@ def test_intervals_match_those_of_the_multipliers():
     effects = sd.impact(result, accounts=ACCOUNTS)["effects"].query("quantity == 'output'")
     drawn = sd.uncertainty(result, accounts=ACCOUNTS, linear=True).multipliers
     np.testing.assert_allclose(effects["high"], drawn.query("effect == 'output'")["high"])
-    assert set(effects["main_source"]) > {""} or effects["main_source"].all()
+    assert effects["main_source"].all()
 
 
 @pytest.mark.parametrize(

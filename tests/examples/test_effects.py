@@ -25,7 +25,6 @@ def test_scotlands_published_effects(tmp_path):
         for quantity, column in (("output", 3), ("wages", 5), ("gross_value_added", 9)):
             published = sheet.iloc[7:105, column].astype(float)
             found = ours.loc[ours["quantity"] == quantity, "effect"]
-            print(kind, quantity, np.abs(found.to_numpy() - published.to_numpy()).max())
             np.testing.assert_allclose(found, published, atol=1e-5, rtol=0)
 
 

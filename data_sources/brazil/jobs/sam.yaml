@@ -17,7 +17,7 @@ balance:
     reliability: [{cells: [all, all], standard_error: 10%}]
 
 satellites:
-  jobs: {take: employment, unit: jobs}
+  jobs: {take: employment, unit: persons}
 
 effects: [type_1, type_2]
 

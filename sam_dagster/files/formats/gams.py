@@ -25,22 +25,22 @@ def check_labels(labels: Sequence[str]) -> None:
             raise InputError(f"GAMS cannot take the label {label!r}: it {fault}. Rename it.")
 
 
-def _quoted(label: str) -> str:
+def quoted(label: str) -> str:
     return f'"{label}"' if "'" in label else f"'{label}'"
 
 
-def _listed(heading: str, lines: Iterable[str]) -> str:
+def listed(heading: str, lines: Iterable[str]) -> str:
     return "\n".join([f"{heading} /", *(f"  {line}" for line in lines), "/;", ""])
 
 
 def gams_text(matrix: Matrix, accounts: Accounts | None) -> str:
     check_labels(matrix.as_sam().rows)
-    parts = ["$onEmpty", "$offDigit", _listed("Set ac 'accounts'", map(_quoted, matrix.rows))]
+    parts = ["$onEmpty", "$offDigit", listed("Set ac 'accounts'", map(quoted, matrix.rows))]
     for kind in KINDS if accounts else ():
         assert accounts is not None
         if members := accounts.named(accounts.of_kind(kind)):
-            parts.append(_listed(f"Set ac_{kind}(ac)", map(_quoted, members)))
+            parts.append(listed(f"Set ac_{kind}(ac)", map(quoted, members)))
     cells = matrix.long().to_numpy().tolist()
-    lines = (f"{_quoted(row)}.{_quoted(column)} {value!r}" for row, column, value in cells)
-    parts.append(_listed("Parameter SAM(ac,ac) 'rows receive, columns pay'", lines))
+    lines = (f"{quoted(row)}.{quoted(column)} {value!r}" for row, column, value in cells)
+    parts.append(listed("Parameter SAM(ac,ac) 'rows receive, columns pay'", lines))
     return "\n".join(parts)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
-from sam_dagster.files.formats import frames, gdx, workbooks
+from sam_dagster.files.formats import frames, gdx, har, workbooks
 from sam_dagster.files.formats.gams_data import is_gams, open_gams
 from sam_dagster.files.formats.grid import Grid, ReadOptions
 from sam_dagster.files.formats.sheet import Sheets
@@ -55,6 +55,8 @@ def _open(content: bytes, name: str, options: ReadOptions) -> list[Grid]:
         return _grids(workbooks.open_workbook(content, name), name, options)
     if suffix == ".gdx" or is_gdx(content):
         return _grids(gdx.open_gdx(content, name, options), name, options)
+    if har.is_har(content):
+        return _grids(har.open_har(content, name, options.sheet), name, options)
     if content.startswith(frames.PARQUET):
         return [frames.open_parquet(content, name)]
     if content.startswith(frames.SPSS) or frames.is_stata(content, suffix):

@@ -6,9 +6,9 @@ from sam_dagster.model.errors import InputError
 
 _EXPORT = "Export the table as CSV"
 _KINDS = {
-    rb"\x04\0\0\0....\x04\0\0\0|\xfd\x10": (
-        "a GEMPACK header array (HAR) file",
-        f"{_EXPORT} or GDX",
+    rb"\xfd\x10": (
+        "a GEMPACK header array (HAR) file of the old Lahey kind",
+        "Save it again from ViewHAR in the current kind",
     ),
     rb"%PDF-": ("a PDF document", "Look for the publisher's workbook of the same table"),
     rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": (

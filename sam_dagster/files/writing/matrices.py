@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from sam_dagster.files.formats.gams import gams_text
+from sam_dagster.files.formats.har import har_bytes
 from sam_dagster.files.formats.text import for_spreadsheets, guarded
 from sam_dagster.files.writing.annexes import Annexes, in_levels
 from sam_dagster.files.writing.atomic import replace_file
 from sam_dagster.model.errors import InputError
 from sam_dagster.model.matrix import Matrix
 
-SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".gms", ".inc", ".gdx")
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".gms", ".inc", ".gdx", ".har")
 
 
 def check_suffix(name: str) -> str:
@@ -26,10 +27,7 @@ def check_suffix(name: str) -> str:
     return suffix
 
 
-def write_matrix(
-    matrix: Matrix, path: Path, annexes: Annexes | None = None, long: bool = False
-) -> None:
-    suffix, levels = check_suffix(path.name), annexes.levels if annexes else 1
+def check_levels(matrix: Matrix, suffix: str, levels: int, long: bool) -> None:
     if levels != 1 and (
         long
         or suffix not in (".csv", ".tsv", ".xlsx")
@@ -38,6 +36,11 @@ def write_matrix(
         raise InputError(
             "Levels are for a square .csv, .tsv or .xlsx whose labels have dots, as in J.AGR."
         )
+
+
+def write_matrix(
+    matrix: Matrix, path: Path, annexes: Annexes | None = None, long: bool = False
+) -> None:
     replace_file(path, matrix_bytes(matrix, path.name, annexes or Annexes(), long))
 
 
@@ -53,6 +56,8 @@ def matrix_bytes(matrix: Matrix, name: str, annexes: Annexes, long: bool = False
         from sam_dagster.files.formats.gdx import gdx_bytes
 
         return gdx_bytes(matrix)
+    if suffix == ".har":
+        return har_bytes(matrix)
     if suffix in (".gms", ".inc"):
         return gams_text(matrix, annexes.accounts).encode()
     if suffix == ".parquet":

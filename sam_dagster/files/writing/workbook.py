@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
@@ -46,6 +47,13 @@ def tables_bytes(tables: dict[str, pd.DataFrame]) -> bytes:
     return book.close()
 
 
+def pep_workbook(matrix: Matrix, title: str) -> bytes:
+    """Titles in A1 and A2, and two levels of labels from A4, with OTH.TOT for the totals."""
+    book = _Book(title, "", matrix)
+    book.add_matrix("SAM", matrix, 2, "OTH.TOT", [title, "For PEP's standard model", ""])
+    return book.close()
+
+
 class _Book:
     """Text goes in through write_string alone, so a label can never become a formula."""
 
@@ -78,35 +86,47 @@ class _Book:
             sheet.write_string(0, column, heading, self.heading)
         return sheet
 
-    def add_matrix(self, name: str, matrix: Matrix, levels: int = 1) -> None:
-        """The figures start after `levels` rows and columns of labels."""
-        bottom, right = levels + len(matrix.rows), levels + len(matrix.columns)
-        sheet = self._sheet(name, ["account" if levels == 1 else ""], levels)
+    def add_matrix(
+        self,
+        name: str,
+        matrix: Matrix,
+        levels: int = 1,
+        total: str = "Total",
+        titles: Sequence[str] = (),
+    ) -> None:
+        """The figures start after the titles, and `levels` rows and columns of labels."""
+        top = len(titles) + levels
+        bottom, right = top + len(matrix.rows), levels + len(matrix.columns)
+        sheet = self._sheet(name, ["account" if levels == 1 else ""], top)
+        sheet.freeze_panes(top, levels)
         sheet.repeat_columns(0, levels - 1)
         sheet.set_column(
             0, levels - 1, min(40, max([10, *(len(label) + 2 for label in matrix.rows)]))
         )
         sheet.set_column(levels, right, 14)
-        for column, label in enumerate([*matrix.columns, "Total"], levels):
-            for level, text in enumerate(in_levels(label, levels)):
+        for row, text in enumerate(titles):
+            sheet.write_string(row, 0, text)
+        for column, label in enumerate([*matrix.columns, total], levels):
+            for level, text in enumerate(in_levels(label, levels), len(titles)):
                 sheet.write_string(level, column, text, self.heading)
-        for row, label in enumerate([*matrix.rows, "Total"], levels):
+        for row, label in enumerate([*matrix.rows, total], top):
             for level, text in enumerate(in_levels(label, levels)):
                 sheet.write_string(row, level, text, self.label)
         for i, j, value in zip(
             matrix.i.tolist(), matrix.j.tolist(), matrix.values.tolist(), strict=True
         ):
-            sheet.write_number(i + levels, j + levels, value, self.figure)
+            sheet.write_number(i + top, j + levels, value, self.figure)
         first, last = column_letters(levels), column_letters(right - 1)
-        totals = [*matrix.receipts.tolist(), float(matrix.values.sum())]
-        for row, total in enumerate(totals, levels + 1):
+        for row, value in enumerate(
+            [*matrix.receipts.tolist(), float(matrix.values.sum())], top + 1
+        ):
             sheet.write_formula(
-                row - 1, right, f"=SUM({first}{row}:{last}{row})", self.total, total
+                row - 1, right, f"=SUM({first}{row}:{last}{row})", self.total, value
             )
-        for column, total in enumerate(matrix.outlays.tolist(), levels):
+        for column, value in enumerate(matrix.outlays.tolist(), levels):
             letters = column_letters(column)
-            formula = f"=SUM({letters}{levels + 1}:{letters}{bottom})"
-            sheet.write_formula(bottom, column, formula, self.total, total)
+            formula = f"=SUM({letters}{top + 1}:{letters}{bottom})"
+            sheet.write_formula(bottom, column, formula, self.total, value)
 
     def add_table(self, name: str, table: pd.DataFrame) -> None:
         table = table.head(_MOST_ROWS - 1)

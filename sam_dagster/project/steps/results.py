@@ -13,6 +13,7 @@ from sam_dagster.model.economy import macro_sam
 from sam_dagster.model.errors import InputError, located
 from sam_dagster.model.matrix import Matrix, changes
 from sam_dagster.project.steps.balancing import stages
+from sam_dagster.project.steps.exports import exported, file_names
 from sam_dagster.project.steps.lineage import stored_lineage
 from sam_dagster.project.steps.setup import Setup
 from sam_dagster.project.steps.step import Inputs, Output, Step
@@ -39,12 +40,14 @@ def result_steps(setup: Setup, earlier: Mapping[str, Step]) -> Iterator[Step]:
     for export in recipe.exports:
         with located(export.place):
             check_suffix(export.file)
-            if not is_portable_name(export.file) or export.file.lower() in taken:
-                raise InputError(
-                    f"'{export.file}' must be a plain file name with no folder, and not "
-                    "that of a standard output or another export."
-                )
-            taken.add(export.file.lower())
+            setup.assets_read(export.layers.values())
+            for name in file_names(export):
+                if not is_portable_name(name) or name.lower() in taken:
+                    raise InputError(
+                        f"'{name}' must be a plain file name with no folder, and not "
+                        "that of a standard output or another export."
+                    )
+                taken.add(name.lower())
     titles = [recipe.title or setup.name, recipe.description, recipe.unit]
     yield Step(
         "report",
@@ -143,9 +146,10 @@ def _exports(setup: Setup, inputs: Inputs) -> Output:
     files = {name: matrix_bytes(matrix, name, annexes) for name, matrix in matrices.items()}
     if all(export.file.lower() != ACCOUNTS for export in recipe.exports):
         files[ACCOUNTS] = table_bytes(accounts.table)
-    for export in recipe.exports:
-        with located(export.place):
-            files[str(export.file)] = matrix_bytes(sam, export.file, annexes, export.long)
+    notes = []
+    for own, said in exported(setup, inputs, annexes):
+        files |= own
+        notes += said
     files["constraints.csv"] = table_bytes(
         lineage.constraints.drop(columns=["family", "constraint"])
     )
@@ -162,4 +166,4 @@ def _exports(setup: Setup, inputs: Inputs) -> Output:
     if studies := _study_tables(setup, inputs):
         files[_STUDY_FILE] = tables_bytes(studies)
     files["report.html"] = inputs.get("report", "values.html")
-    return Output(files, {"files": ", ".join(files)})
+    return Output(files, {"files": ", ".join(files), "notes": notes})

@@ -47,6 +47,7 @@ def _formulas(setup: Setup) -> Iterator[str]:
         yield from (cell.formula for cell in cells if not cell.closes)
     for _, stage in recipe.balance:
         yield from stage.formulas if stage else ()
+    yield from (text for export in recipe.exports for text in export.layers.values())
     yield from (own.take for own in recipe.satellites.values())
 
 

@@ -1,0 +1,1 @@
+"""A SAM in the forms that other programs take."""

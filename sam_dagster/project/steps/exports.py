@@ -1,0 +1,55 @@
+"""The files that a recipe lists under `exports`."""
+
+from collections.abc import Iterator
+
+from scipy import sparse
+
+from sam_dagster.exporting.exports import Files, export_files, labels_file
+from sam_dagster.exporting.symmetric import symmetric_tables
+from sam_dagster.files.writing.annexes import Annexes
+from sam_dagster.model.errors import located
+from sam_dagster.model.evaluation import Evaluator
+from sam_dagster.model.matrix import Matrix
+from sam_dagster.model.scope import Scope
+from sam_dagster.project.steps.balancing import heirs, stages
+from sam_dagster.project.steps.setup import Setup
+from sam_dagster.project.steps.step import Inputs
+from sam_dagster.recipe.satellites import refuse_strays
+from sam_dagster.recipe.schema import Export
+
+_PRODUCTS = "kind=commodity"
+
+
+def file_names(export: Export) -> list[str]:
+    return [export.file, *[labels_file(export.file)] * export.shorten]
+
+
+def exported(setup: Setup, inputs: Inputs, annexes: Annexes) -> Iterator[tuple[Files, list[str]]]:
+    from sam_dagster.files.writing.workbook import tables_bytes
+
+    sam, accounts = inputs.final()
+    for export in setup.recipe.exports:
+        with located(export.place):
+            if export.io:
+                layers = {
+                    str(name): _layer(setup, inputs, text) for name, text in export.layers.items()
+                }
+                tables, notes = symmetric_tables(sam, accounts, export.io, layers)
+                sheets = {
+                    name: own.reset_index(allow_duplicates=True) for name, own in tables.items()
+                }
+                files, notes = {str(export.file): tables_bytes(sheets)}, notes[1:]
+            else:
+                files, notes = export_files(sam, annexes, export)
+        yield files, [f"{export.file}: {note}" for note in notes]
+
+
+def _layer(setup: Setup, inputs: Inputs, text: str) -> Matrix:
+    """Commodities by their users, in the finished SAM's accounts."""
+    stage, data = stages(setup)[-1], inputs.data(setup.macro_accounts)
+    scope = Scope.of_block(stage.accounts, _PRODUCTS, f"* except {_PRODUCTS}")
+    refuse_strays(scope, text, data)
+    cells = Evaluator(scope, data)(text, "amount"), (scope.accounts_at(0), scope.accounts_at(1))
+    follow, codes = heirs(setup, inputs, stage), inputs.matrix("sam").rows
+    moved = (follow @ sparse.csr_array(cells, (len(stage.accounts),) * 2) @ follow.T).tocoo()
+    return Matrix.of_cells(codes, codes, moved.row, moved.col, moved.data)
