@@ -1,5 +1,6 @@
 import json
 import os
+import random
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -24,6 +25,15 @@ needs_ipopt = pytest.mark.skipif(not find_spec("cyipopt"), reason="Ipopt is not 
 SOLVERS = ["newton", pytest.param("ipopt", marks=needs_ipopt)]
 METHODS = ["coefficients", "flows", "errors", "least_squares", "least_absolute", "bayes"]
 NORMAL = ("least_squares", "bayes")
+
+
+def sampled(seeds):
+    """A quarter of the seeds, which keeps the suite quick; or with SAMD_THOROUGH, all."""
+    return (
+        seeds
+        if os.environ.get("SAMD_THOROUGH")
+        else random.Random(0).sample(seeds, -(-len(seeds) // 4))
+    )
 
 
 @dataclass

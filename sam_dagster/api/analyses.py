@@ -35,7 +35,15 @@ from sam_dagster.recipe.schema import UncertaintyAnalysis
 
 
 def structure(sam: pd.DataFrame, accounts: AccountsLike) -> dict[str, pd.DataFrame]:
-    """Tables of production, factors, trade and households. Shares and rates are in percent."""
+    """Tables of production, factors, trade and households. Shares and rates are in percent.
+
+    Args:
+        sam: The SAM, whose rows receive and whose columns pay.
+        accounts: A table or file of the accounts, with their kinds and groups.
+
+    Example:
+        structure(sam, "accounts.csv")["trade"]
+    """
     matrix, known = sam_of(sam, accounts)
     tables = structure_tables(matrix, known)
     warn(doubts(matrix, known))
@@ -49,7 +57,17 @@ def multipliers(
     accounts: AccountsLike = None,
     satellites: SatellitesLike = None,
 ) -> Multipliers:
-    """The accounting multipliers. With account kinds, `exogenous` has a default."""
+    """The accounting multipliers.
+
+    Args:
+        sam: The SAM, whose rows receive and whose columns pay.
+        exogenous: The accounts that pass nothing on. With kinds, it has a default.
+        accounts: A table or file of the accounts, with their kinds and groups.
+        satellites: A table or file of `account` and a column for each quantity.
+
+    Example:
+        multipliers(sam, accounts="accounts.csv").summary
+    """
     matrix, known = sam_of(sam, accounts)
     quantities, notes = satellites_for(satellites, known)
     found = Multipliers(matrix, known, selector_of(exogenous), quantities)
@@ -70,12 +88,22 @@ def uncertainty(
     workers: int | None = None,
     linear: bool = False,
 ) -> Uncertainty:
-    """Intervals for what `balance` gave, from priors drawn by their standard errors.
+    """Intervals for a balanced SAM, from priors drawn by their standard errors.
 
-    With `linear` they come from the estimate's derivatives instead, which is far quicker.
+    Args:
+        result: What `balance` gave.
+        draws: How many priors to draw.
+        seed: The same seed gives the same draws.
+        level: The share of draws inside each interval.
+        accounts: A table or file of the accounts, with their kinds and groups.
+        exogenous: The accounts that pass nothing on. With kinds, it has a default.
+        rank: A formula of cells, whose variance is traced to the prior's blocks.
+        rank_multiplier: Or a multiplier, as the receiving accounts and that of the injection.
+        workers: Processes to use. All cores unless given.
+        linear: Use derivatives in place of draws, which is far quicker.
 
-    The variance of `rank` (a formula of cells) or of `rank_multiplier` is traced to the prior's
-    blocks.
+    Example:
+        uncertainty(balance(prior), linear=True).cells
     """
     spec = validate(
         UncertaintyAnalysis,
@@ -135,7 +163,21 @@ def write_report(
     unit: str = "",
     impact: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
-    """Write a self-contained HTML report. With `prior`, it shows what balancing moved."""
+    """Write a self-contained HTML report.
+
+    Args:
+        sam: The SAM, whose rows receive and whose columns pay.
+        path: The file, which is replaced.
+        accounts: A table or file of the accounts, with their kinds and groups.
+        prior: The matrix before balancing, to show what moved.
+        exogenous: The accounts that pass nothing on. With kinds, it has a default.
+        title: The report's heading.
+        unit: As in `million euro`.
+        impact: What `impact` gave, for a page on each scenario.
+
+    Example:
+        write_report(sam, "report.html", accounts="accounts.csv")
+    """
     from sam_dagster.report.content import of_matrix
     from sam_dagster.report.page import render
 

@@ -178,9 +178,20 @@ def balance(
 ) -> Result:
     """The matrix nearest to `prior` that balances and meets what is known.
 
-    `controls` is a controls table, and `spec` a balancing stage in the recipe's notation, as a
-    mapping or a YAML file. `standard_errors` are relative to each cell. The method is `flows`
-    unless given. Raises InfeasibleError, with the conflict, if no matrix fits.
+    Raises InfeasibleError, with the conflict, if no matrix fits.
+
+    Args:
+        prior: The matrix before balancing.
+        method: The objective, such as `bayes`. It is `flows` unless given.
+        controls: A controls table, or its file.
+        spec: A balancing stage in the recipe's notation, as a mapping or a YAML file.
+        accounts: A table or file of the accounts, with their kinds and groups.
+        standard_errors: A table of errors, relative to each cell.
+        solver: `auto`, `newton` or `ipopt`.
+        relax: Move the targets as little as will do, if nothing fits.
+
+    Example:
+        balance(prior, method="bayes", controls="known.csv").matrix
     """
     settings = read_spec(spec, method=method, solver=solver, relax=relax)
     extras = Extras(standard_errors=standard_errors)
@@ -203,7 +214,19 @@ def pyomo_model(
     accounts: AccountsLike = None,
     standard_errors: pd.DataFrame | None = None,
 ) -> Any:
-    """The problem that `balance` solves, as a Pyomo model. Its cells are `flow[row, column]`."""
+    """The problem that `balance` solves, as a Pyomo model. Its cells are `flow[row, column]`.
+
+    Args:
+        prior: The matrix before balancing.
+        method: The objective, such as `bayes`. It is `flows` unless given.
+        controls: A controls table, or its file.
+        spec: A balancing stage in the recipe's notation, as a mapping or a YAML file.
+        accounts: A table or file of the accounts, with their kinds and groups.
+        standard_errors: A table of errors, relative to each cell.
+
+    Example:
+        pyomo_model(prior, controls="known.csv").write("model.gms")
+    """
     from sam_dagster.estimation.pyomo_model import build_model
 
     settings, extras = read_spec(spec, method=method), Extras(standard_errors=standard_errors)
@@ -230,11 +253,23 @@ def estimate_year(
 ) -> Result:
     """The table of another year, from `table` and whatever is known of that year.
 
-    That may be `controls` and a `spec` as for `balance`, the totals of its `rows` or `columns`, or
-    a `later` table, with the year's `position` between the two (halfway unless given). The method
-    is `bayes` under the growth model, which does best when `accounts` gives the kinds.
+    The growth model does best when `accounts` gives the kinds.
 
-    >>> estimate_year(sam_2015, "known_2019.csv", accounts="accounts.csv").matrix
+    Args:
+        table: The old table.
+        controls: A controls table, or its file.
+        accounts: A table or file of the accounts, with their kinds and groups.
+        rows: The new total of each row.
+        columns: The new total of each column.
+        spec: A balancing stage in the recipe's notation, as a mapping or a YAML file.
+        later: The table of a later year, to interpolate.
+        position: Where the year lies between the two, from 0 to 1. Halfway unless given.
+        method: The objective. It is `bayes`, under the growth model, unless given.
+        solver: `auto`, `newton` or `ipopt`.
+        relax: Move the targets as little as will do, if nothing fits.
+
+    Example:
+        estimate_year(sam_2015, "known_2019.csv", accounts="accounts.csv").matrix
     """
     settings = read_spec(spec, method=method, solver=solver, relax=relax)
     totals = (
@@ -260,7 +295,16 @@ def update(
 
     Where less than both sets of totals is known, use `estimate_year`.
 
-    >>> update(use_2012, rows=use_2017.sum(axis=1), columns=use_2017.sum()).matrix
+    Args:
+        table: The old table.
+        rows: The new total of each row.
+        columns: The new total of each column.
+        method: The objective, such as `bayes`. It is `flows` unless given.
+        solver: `auto`, `newton` or `ipopt`.
+        relax: Move the targets as little as will do, if nothing fits.
+
+    Example:
+        update(use_2012, rows=use_2017.sum(axis=1), columns=use_2017.sum()).matrix
     """
     method = str(read_spec(None, method=method, solver=solver).method)
     if method == "bayes":

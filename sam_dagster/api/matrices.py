@@ -48,7 +48,24 @@ def read_sam(
     skip: LinesLike = None,
     totals: LinesLike = None,
 ) -> pd.DataFrame:
-    """The SAM in a file. Rows receive and columns pay. Doubts about the file are warnings."""
+    """The SAM in a file. Rows receive and columns pay. Doubts about the file are warnings.
+
+    Args:
+        path: The file. What is not said of its layout is proposed.
+        sheet: The sheet or symbol.
+        range: Where the table is. With `headings` or `labels`, its figures only.
+        decimal: `point` or `comma`.
+        encoding: That of a text file, such as cp1251.
+        payer: In long form, the payer's column; `rows` for a matrix whose rows pay.
+        value: In long form, the column of payments.
+        headings: The number of the row that holds the columns' labels, or several.
+        labels: The letter of the column that holds the rows' labels, or several.
+        skip: Rows and columns to pass over.
+        totals: The rows and columns that are totals, or `none`.
+
+    Example:
+        read_sam("sam.xlsx", sheet="Micro SAM")
+    """
     options = ReadOptions(sheet, range, decimal, encoding, payer, value)
     options = with_lines(options, headings=headings, labels=labels, skip=skip, totals=totals)
     reading = read_matrix(Path(path), options)
@@ -118,14 +135,32 @@ def input_output(
 def check(
     sam: pd.DataFrame, *, accounts: AccountsLike = None, tolerance: float = BALANCE_TOLERANCE
 ) -> Audit:
-    """Audit a SAM. An account balances if its gap is within `tolerance` of its size."""
+    """Audit a SAM: its gaps, its odd cells and, with kinds, its GDP.
+
+    Args:
+        sam: The SAM, whose rows receive and whose columns pay.
+        accounts: A table or file of the accounts, with their kinds and groups.
+        tolerance: The gap allowed, as a share of each account's size.
+
+    Example:
+        check(sam, accounts="accounts.csv").gaps
+    """
     if not tolerance >= 0:
         raise InputError("The tolerance is a share of each account, and cannot be negative.")
     return audit(*sam_of(sam, accounts), tolerance)
 
 
 def diff(first: pd.DataFrame, second: pd.DataFrame, *, accounts: AccountsLike = None) -> Difference:
-    """Compare two matrices, by block and by cell."""
+    """Compare two matrices, by block and by cell.
+
+    Args:
+        first: One matrix.
+        second: The other, against which the distance is measured.
+        accounts: A table or file of the accounts, with their kinds and groups.
+
+    Example:
+        diff(estimate, published).distance
+    """
     return difference(table_of(first), table_of(second), all_accounts(accounts))
 
 
@@ -136,7 +171,17 @@ def aggregate(
     accounts: AccountsLike = None,
     net: bool = False,
 ) -> pd.DataFrame:
-    """Merge accounts by a column of `accounts`, or by a mapping from account to group."""
+    """Merge accounts.
+
+    Args:
+        sam: The SAM, whose rows receive and whose columns pay.
+        by: A column of `accounts`, or a mapping from account to group.
+        accounts: A table or file of the accounts, with their kinds and groups.
+        net: Remove the flows within each group.
+
+    Example:
+        aggregate(sam, {"rural": "homes", "urban": "homes"})
+    """
     if isinstance(by, str) and accounts is None:
         raise InputError("Say how to group the accounts, with `accounts` or a mapping as `by`.")
     matrix, known = sam_of(sam, accounts)
@@ -176,8 +221,18 @@ def split(
 ) -> pd.DataFrame:
     """Split an account into parts that each balance.
 
-    `receipts` and `outlays` give the parts' shares by counterpart. Other receipts go by
-    `shares`, and the remaining cells take up what balance requires.
+    Cells that have no share take up what balance requires.
+
+    Args:
+        sam: The SAM, whose rows receive and whose columns pay.
+        account: The account to split.
+        shares: Each part's share of the receipts that `receipts` leaves open.
+        receipts: The parts' shares of what each counterpart pays it.
+        outlays: The parts' shares of what it pays each counterpart.
+        accounts: A table or file of the accounts, with their kinds and groups.
+
+    Example:
+        split(sam, "urban", {"rich": 0.6, "poor": 0.4})
     """
     own = {} if shares is None else figures_of(shares)
     return reshape.split(
@@ -188,5 +243,14 @@ def split(
 def fold(
     sam: pd.DataFrame, what: str | list[str], *, accounts: AccountsLike = None
 ) -> pd.DataFrame:
-    """Fold `home_consumption` into marketed consumption, or accounts into their suppliers."""
+    """Fold home consumption into marketed consumption, or accounts into their suppliers.
+
+    Args:
+        sam: The SAM, whose rows receive and whose columns pay.
+        what: `home_consumption`, or accounts such as `margin`.
+        accounts: A table or file of the accounts, with their kinds and groups.
+
+    Example:
+        fold(sam, "margin", accounts="accounts.csv")
+    """
     return reshape.fold_asked(*sam_of(sam, accounts), str(selector_of(what)))[0].frame()

@@ -19,10 +19,13 @@ if TYPE_CHECKING:
 def build(folder: PathLike, *, force: bool = False, at: str | int | None = None) -> Build:
     """Make what is stale, here and in the projects whose SAM this one reads.
 
-    `force` computes everything again. A series is built whole and gives its last value's build,
-    unless `at` names one value.
+    Args:
+        folder: The project's folder.
+        force: Compute everything again.
+        at: One value of a series. Otherwise all are built, and the last is returned.
 
-    >>> build("my_sam").sam
+    Example:
+        build("my_sam").sam
     """
     outcomes = list(build_all([Path(folder)], force, None if at is None else str(at)))
     if errors := [outcome for outcome in outcomes if isinstance(outcome, SamError)]:
@@ -36,8 +39,11 @@ def status(folder: PathLike) -> dict[str, str]:
 
     In a series, an asset's name starts with its value.
 
-    >>> status("my_sam")
-    {'sources/margin_rates': 'sources/margin_rates.csv changed', ...}
+    Args:
+        folder: The project's folder.
+
+    Example:
+        status("my_sam")
     """
     own, stale = with_upstream([Path(folder)])[-1], {}
     behind = {source: other for source, other in upstream_projects(own).items() if status(other)}
@@ -58,9 +64,14 @@ def explain(
 ) -> dict[str, Any]:
     """A cell's story in the published build: its rules, source lines, stages and constraints.
 
-    The account `column` pays the account `row`. For a series, `at` names the value.
+    Args:
+        folder: The project's folder.
+        row: The account that receives.
+        column: The account that pays.
+        at: One value of a series.
 
-    >>> explain("my_sam", "c_food", "rural")["stages"]
+    Example:
+        explain("my_sam", "c_food", "rural")["stages"]
     """
     from sam_dagster.project.state.history import published_lineage
 
@@ -92,7 +103,11 @@ def write_data_docs(folder: Path, at: str | None, out: Path) -> Path:
 def definitions(*folders: PathLike) -> "Definitions":
     """The projects' assets, jobs, sensors and schedules, for a code location of your own.
 
-    >>> defs = dagster.Definitions.merge(mine, definitions("my_sam"))
+    Args:
+        folders: Each project's folder.
+
+    Example:
+        dagster.Definitions.merge(mine, definitions("my_sam"))
     """
     from sam_dagster.orchestration import definitions as factory
 

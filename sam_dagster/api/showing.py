@@ -36,15 +36,24 @@ def show(
     encoding: str | None = None,
     output: PathLike | None = None,
 ) -> Shown:
-    """A table as it is read: from a file, or one `source` of the project in the folder `path`.
+    """A table as it is read. What is not said of its layout is proposed.
 
-    `headings` is the number of the row that holds the columns' labels, and `labels` the letter of
-    the column that holds the rows'. With either, `range` covers the figures only. `names` are the
-    column and row of names, `skip` the lines to pass over, and `totals` those that are totals.
-    Whatever is not given is proposed from the sheet. `output` is a .csv or .html file to write.
+    Args:
+        path: A file, or a project's folder.
+        source: One source of that project.
+        sheet: The sheet or symbol.
+        range: Where the table is. With `headings` or `labels`, its figures only.
+        headings: The number of the row that holds the columns' labels, or several.
+        labels: The letter of the column that holds the rows' labels, or several.
+        names: The column and the row that hold the labels' names.
+        skip: Rows and columns to pass over.
+        totals: The rows and columns that are totals, or `none`.
+        decimal: `point` or `comma`.
+        encoding: That of a text file, such as cp1251.
+        output: A .csv or .html file to write.
 
-    >>> table = show("supply.xlsx", sheet="2019", headings=3, labels="A")
-    >>> table.layout, table.aside
+    Example:
+        show("supply.xlsx", sheet="2019", headings=3, labels="A").aside
     """
     options = ReadOptions(sheet, range, decimal, encoding)
     options = with_lines(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from generated import balanced_sam, is_feasible, meets, noisy, true_controls, with_contradiction
-from helpers import EXAMPLES, METHODS, NORMAL, matrix, worst_gap
+from helpers import EXAMPLES, METHODS, NORMAL, matrix, sampled, worst_gap
 
 import sam_dagster as sd
 from sam_dagster.estimation.diagnosis import elastic
@@ -76,7 +76,7 @@ SMALL = table({"ab": 10, "bc": 12, "ca": 9, "ba": 2, "ac": 1})
 
 @pytest.mark.parametrize("method", METHODS)
 def test_two_hundred_conflicts_are_irreducible_and_their_changes_work(method):
-    for seed in range(METHODS.index(method), 200, len(METHODS)):
+    for seed in sampled(range(METHODS.index(method), 200, len(METHODS))):
         prior, controls = contradictory(seed)
         controls = as_seen_by(method, controls)
         controls = as_seen_by(method, controls)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from generated import balanced_sam, meets, noisy, true_controls
-from helpers import METHODS, NORMAL, SOLVERS, needs_ipopt, worst_gap
+from helpers import METHODS, NORMAL, SOLVERS, needs_ipopt, sampled, worst_gap
 
 import sam_dagster as sd
 
@@ -57,7 +57,7 @@ def test_the_order_of_accounts_does_not_matter(method, solver):
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_two_hundred_feasible_problems_all_succeed(method, solver):
     """Each solver takes half. A success meets every constraint, and keeps zeros and signs."""
-    for seed in range(solver == "ipopt", 200, 2):
+    for seed in sampled(range(solver == "ipopt", 200, 2)):
         prior, controls = problem(seed, spread=0.5 * (1 + seed % 5) / 5)
         result = sd.balance(
             prior, method=method, solver=solver, controls=controls, spec=WIDE

@@ -17,7 +17,7 @@ from helpers import EXAMPLES, ROOT, append, edit, make, write
 
 PAGES = [
     ROOT / "README.md",
-    *sorted((ROOT / "docs").glob("*.md")),
+    *sorted((ROOT / "docs").rglob("*.md")),
     *sorted(EXAMPLES.glob("*/README.md")),
 ]
 

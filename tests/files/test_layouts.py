@@ -1,11 +1,12 @@
 """A known table in random layouts is read back exactly, or refused, and never misread."""
 
 import pytest
+from helpers import sampled
 from layouts import rendered
 
 import sam_dagster as sd
 
-SEEDS = range(400)
+SEEDS = sampled(range(400))
 
 
 def cells_of(table):

@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import pytest
-from helpers import SAMD, contents, edit, make, run, write
+from helpers import SAMD, contents, edit, make, run, sampled, write
 
 import sam_dagster as sd
 from sam_dagster.files.writing import atomic
@@ -53,7 +53,7 @@ def test_a_build_killed_at_twenty_seeded_moments(project, tmp_path, half):
     for exports in (72, 68):
         revise(project, exports)
         outputs[exports] = clean_output(project, tmp_path / str(exports))
-    for seed in range(10 * half, 10 * half + 10):
+    for seed in sampled(range(10 * half, 10 * half + 10)):
         rng, exports, before = random.Random(seed), (72, 68)[seed % 2], contents(project / "output")
         revise(project, exports)
         with start(project) as process:

@@ -21,6 +21,11 @@ value added,workers|owners,*,930,,,
 exports,c_food|c_other,abroad,260,,,5%
 rural income,rural,*,,280,320,
 """
+STUDY = {
+    "error": "10%",
+    "effects": "type_2",
+    "scenarios": {"s": {"inject": {"c_food": 10}, "tax_rates": {"c_other": "2%"}}},
+}
 
 
 def published(folder):
@@ -130,6 +135,8 @@ FUNCTIONS = {
     "fold": lambda _: sd.fold(matrix(SAM), "owners"),
     "structure": lambda _: sd.structure(matrix(SAM), ACCOUNTS),
     "multipliers": multiplied,
+    "impact": lambda _: sd.impact(matrix(SAM), STUDY, accounts=ACCOUNTS),
+    "input_output": lambda _: sd.input_output(matrix(SAM), "B", accounts=ACCOUNTS),
     "uncertainty": lambda folder: sd.uncertainty(
         balanced("flows", folder), draws=20, accounts=ACCOUNTS, workers=1
     ),
@@ -161,8 +168,10 @@ COMMANDS = {
     "multipliers": [SAM, *WITH_ACCOUNTS, "--inject", "c_food=10", "-o", "out.csv"],
     "uncertainty": [PRIOR, "--draws", 20, "--workers", 1, *WITH_ACCOUNTS],
     "status": ["small"],
+    "impact": [SAM, *WITH_ACCOUNTS],
+    "io": [SAM, *WITH_ACCOUNTS, "--model", "D"],
 }
-WITHOUT_FIGURES = {"init", "ui", "schema", "report"}
+WITHOUT_FIGURES = {"init", "ui", "schema", "report", "data-docs"}
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

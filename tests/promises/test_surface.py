@@ -82,9 +82,17 @@ def test_the_public_surface_is_pinned(project):
     assert not found - pinned, "add these to tests/surface.txt, if they are meant to be public"
 
 
+@pytest.mark.parametrize("name", [name for name in sd.__all__ if name.islower()])
+def test_a_function_explains_its_arguments(name):
+    function = getattr(sd, name)
+    explained = re.findall(r"^    (\w+): ", inspect.getdoc(function), re.M)
+    assert explained == list(inspect.signature(function).parameters)
+    assert f"{name}(" in function.__doc__.partition("Example:")[2]
+
+
 def test_the_manual_names_everything_public():
     manual = " ".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
-    words = set(re.findall(r"--[\w-]+|\w+", manual))
+    words = {*re.findall(r"[\w-]+", manual), *re.findall(r"\w+", manual)}
     names = {
         line.partition("=")[0].split()[-1].rpartition(".")[2]
         for line in surface()

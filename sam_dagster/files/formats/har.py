@@ -55,8 +55,8 @@ def open_har(content: bytes, name: str, wanted: str | None) -> Sheets:
     if not sheets:
         found = listing(own[0].decode("latin-1").strip() for own in headers)
         raise InputError(
-            f"{name}: no header is a table whose sets have labels. It has: {found}. Attach the "
-            "sets in ViewHAR, or export the table as CSV."
+            f"{name}: no header of this GEMPACK file is a table whose sets have labels. "
+            f"It has: {found}. Attach the sets in ViewHAR, or export the table as CSV."
         )
     return sheets
 
