@@ -209,7 +209,8 @@ def uncertainty(
         "The widest intervals",
         aggregates.loc[(aggregates["high"] - aggregates["low"]).sort_values(ascending=False).index],
     )
-    print_table(f"What causes the variance of {found.ranked}", found.sources.round(1))
+    shares = found.sources if found.draws else found.sources.drop(columns="standard_error")
+    print_table(f"What causes the variance of {found.ranked}", shares.round(1))
     say("", f"Wrote {out}." if out else "Give -o for all the intervals.")
 
 

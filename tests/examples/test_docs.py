@@ -1,7 +1,7 @@
 """Runs the manual. Each page starts in an empty folder.
 
 A fence's first line says what to do: `sh` and `python` run; `file=`, `append=` and `replace=`
-write; `build` builds that project; `text` must be in the last command's output; and `manual` is
+write; `build` builds that project; `text` must be in the last example's output; and `manual` is
 left to other tests.
 """
 
@@ -35,7 +35,7 @@ def fences(page):
     [page for page in PAGES if list(fences(page))],
     ids=lambda page: str(page.relative_to(ROOT)),
 )
-def test_every_example_runs(page, tmp_path, monkeypatch, samd):
+def test_every_example_runs(page, tmp_path, monkeypatch, samd, capsys):
     if EXAMPLES in page.parents:
         shutil.copytree(page.parent, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
@@ -59,6 +59,7 @@ def test_every_example_runs(page, tmp_path, monkeypatch, samd):
                 pytest.importorskip("pounce")
                 monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
             exec(body, names)
+            printed = capsys.readouterr().out
         else:
             assert language == "text"
             for line in body.splitlines():
