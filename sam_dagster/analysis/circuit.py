@@ -11,7 +11,7 @@ from sam_dagster.estimation.problem.constraints import Sparse
 from sam_dagster.estimation.problem.problem import selection
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Flags, Floats, ratio
-from sam_dagster.model.economy import MARKETS, Economy
+from sam_dagster.model.economy import MARKETS, Economy, in_standard_form
 from sam_dagster.model.errors import DataError, InputError, amount, listing
 from sam_dagster.model.matrix import Matrix
 from sam_dagster.recipe.study_schema import Closure
@@ -26,13 +26,19 @@ class Circuit:
         self, sam: Matrix, accounts: Accounts, inside: Flags, closure: Closure | None = None
     ) -> None:
         self.sam, self.accounts, self.inside = sam, accounts, inside
+        # With no closure it follows Multipliers, where an endogenous payer's cells stay as written.
+        self.receiver, self.payer, self.sign = turned(sam, accounts, None if closure else ~inside)
         self.closure = closure = closure or Closure()
-        self.receiver, self.payer, self.sign = turned(sam, accounts, ~inside)
         self.flows, self.markets = self.sign * sam.values, accounts.of_kind(*MARKETS)
         self.stuck = np.zeros(len(accounts), bool)
         """The accounts that cannot expand. What they would receive goes abroad."""
         if closure.supply_constrained:
             self.stuck = accounts.select(closure.supply_constrained) & inside
+            if odd := accounts.named(self.stuck & ~self.markets):
+                raise InputError(
+                    f"{listing(odd)} cannot be supply-constrained, since imports cannot stand in "
+                    "for them. Name the activities or commodities that cannot expand."
+                )
             if not self.stuck.any():
                 raise InputError(
                     "'supply_constrained' would have no effect: "
@@ -42,6 +48,10 @@ class Circuit:
         self.totals = self.of_totals @ sam.values
         self.bases, self.of_bases = self._bases()
         """What each account's outlays are shares of, and the gradient of that."""
+        by_wages = closure.household_income == "wages"
+        self.of_incomes: Sparse = self.of_totals if by_wages else self.of_bases
+        self.incomes: Floats = self.totals if by_wages else self.bases
+        """What a household's gain is a percentage of. It has other income beside its wages."""
         self.per_unit = ratio(1.0, self.bases) * inside * ~self.stuck
         self.shares = self.dense(self.per_unit[self.payer] * inside[self.receiver])
         self.inverse = self._inverted(self.shares)
@@ -123,7 +133,7 @@ def close(sam: Matrix, accounts: Accounts, closure: Closure) -> tuple[Circuit, l
         inside = accounts.of_kind(*MARKETS, "labour", "household")
     else:
         raise InputError("The closure type_2 needs accounts of the kinds labour and household.")
-    doubts = Multipliers(sam, accounts, ~inside)._doubts
+    doubts = Multipliers(in_standard_form(sam, accounts), accounts, ~inside)._doubts
     circuit = Circuit(sam, accounts, inside, closure)
     if closure.household_income and (runaway := accounts.named(circuit.inverse.diagonal() <= 0)):
         raise DataError(

@@ -20,6 +20,8 @@ def doubts(sam: Matrix, accounts: Accounts) -> list[str]:
             "matrix may be transposed. Rows receive and columns pay; if its rows pay, give "
             "--payer rows."
         ]
+    if accounts.has_gdp and (uncounted := economy.uncounted()):
+        found.append(uncounted)
     inputs = ratio(economy.inputs, np.abs(economy.output))
     wasteful = kind("activity") & (inputs > _MOST_INPUTS)
     if wasteful.any():

@@ -51,7 +51,9 @@ def _effects(study: Study, quantity: Quantity) -> pd.DataFrame:
         | named(circuit.accounts, circuit.inside)
         | dict(zip(PARTS, parts, strict=True))
         | {"effect": effect}
-        | study.intervals(effect, variances, quantity.own_variances(responses))
+        | study.intervals(
+            effect, variances, quantity.own_variances(circuit.per_unit[:, None] * responses)
+        )
         | {"ratio_multiplier": ratio(effect, parts[0] * (np.abs(parts[0]) > 1e-14), np.nan)}
     )
 

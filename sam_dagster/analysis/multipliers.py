@@ -140,7 +140,8 @@ class Multipliers:
                 "No multipliers exist for this choice: whatever "
                 f"{listing(self._accounts.named(~leaks))} "
                 "spend stays among them, so an injection would circle for ever. Make one of them "
-                "exogenous; government, investment and the rest of the world are usual."
+                "exogenous (--exogenous, or 'exogenous' in a recipe or spec). Government, "
+                "investment and the rest of the world are usual."
             )
 
     @staticmethod

@@ -45,11 +45,11 @@ class Quantity:
             gradient = sparse.csr_array(circuit.of_totals.shape)
         return circuit.equations(self.weights, gradient)
 
-    def own_variances(self, responses: Floats) -> dict[str, Floats]:
-        """From the satellite's own errors, for each column of changes in the accounts' totals."""
-        own, parts = self.own, self.weights[:, None] * responses
-        variances = own.error**2 * (parts**2).sum(axis=0) + (own.bias * parts.sum(axis=0)) ** 2
-        return {own.source: variances} if own.error or own.bias else {}
+    def own_variances(self, growth: Floats) -> dict[str, Floats]:
+        """From the satellite's own errors, for each column of the accounts' relative changes."""
+        return {
+            name: ((errors.T @ growth) ** 2).sum(axis=0) for name, errors in self.own.errors.items()
+        }
 
 
 def quantities(circuit: Circuit, satellites: Sequence[Satellite], unit: str) -> list[Quantity]:
@@ -64,11 +64,11 @@ def quantities(circuit: Circuit, satellites: Sequence[Satellite], unit: str) -> 
         if own.name == "output":  # Also that of an activity that has none yet.
             weights[accounts.of_kind("activity") & circuit.inside & ~circuit.stuck] = 1.0
         if own.name == "imports":
-            weights[circuit.stuck & circuit.markets] = 1.0
+            weights[circuit.stuck] = 1.0
         if own.name != "wages" or accounts.of_kind("labour").any():
             found.append(Quantity(circuit, own, weights))
     homes = accounts.of_kind("household")
     if (homes & circuit.inside).any():
-        income = Satellite(HOUSEHOLD_INCOME, np.where(homes, circuit.bases, 0.0), unit)
+        income = Satellite(HOUSEHOLD_INCOME, np.where(homes, circuit.incomes, 0.0), unit)
         found.append(Quantity(circuit, income, 1.0 * (homes & circuit.inside)))
     return found

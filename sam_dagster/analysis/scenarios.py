@@ -5,17 +5,17 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from sam_dagster.analysis.assumptions import assumptions
 from sam_dagster.analysis.circuit import PARTS
 from sam_dagster.analysis.poverty import Distribution
-from sam_dagster.analysis.quantities import COST_OF_LIVING, Quantity
+from sam_dagster.analysis.quantities import COST_OF_LIVING, TERMS, Quantity
 from sam_dagster.analysis.shocks import Shock
 from sam_dagster.analysis.study import Study, named, stacked
 from sam_dagster.model.arrays import Floats, ratio
 from sam_dagster.model.errors import amount, located
 from sam_dagster.model.satellites import Satellite
+from sam_dagster.recipe.reshaping import Succession
 from sam_dagster.recipe.study_schema import Scenario
 
 Tables = Iterator[tuple[str, pd.DataFrame]]
@@ -25,21 +25,22 @@ def scenario_tables(
     study: Study,
     scenarios: Mapping[str, Scenario],
     people: Distribution | None = None,
-    heirs: sparse.csr_array | None = None,
+    succession: Succession | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """`heirs` links the survey's accounts to the SAM's, where that has been reshaped."""
+    """`succession` links the survey's accounts to the SAM's, where that has been reshaped."""
     parts = defaultdict[str, list[pd.DataFrame]](list)
     for name, scenario in scenarios.items():
         circuit, quantities = study.closed(scenario)
         with located(scenario.place):
             outcome = _Outcome(study, Shock(circuit, scenario))
+        study.doubt(outcome.shock.prices.doubts())
         tables = [table for quantity in quantities for table in outcome.of(quantity)]
         tables += outcome.of_prices()
         reaches_people = bool(outcome.homes.any())
         if reaches_people:
             tables.append(("households", outcome.households()))
         if reaches_people and people:
-            links = sparse.eye_array(len(study.accounts)) if heirs is None else heirs
+            links = succession or Succession((), {}, study.accounts, study.sam)
             tables.append(("poverty", outcome.poverty(people, links)))
         said = [("title", scenario.title or name), ("description", scenario.description)]
         said += assumptions(study, circuit, scenario, reaches_people and people is not None)
@@ -55,10 +56,10 @@ class _Outcome:
     def __init__(self, study: Study, shock: Shock) -> None:
         self.study, self.shock, self.circuit = study, shock, shock.circuit
         circuit, prices = shock.circuit, shock.prices
-        self.homes = study.accounts.of_kind("household") & (circuit.bases != 0)
+        self.homes = study.accounts.of_kind("household") & (circuit.totals != 0)
         self.homes &= circuit.inside | prices.move
         self.budgets = shock.costs(np.ones(len(study.accounts)))
-        self.income = ratio(shock.response, circuit.bases) * self.homes
+        self.income = ratio(shock.response, circuit.incomes) * self.homes
         self.cost = ratio(shock.costs(prices.changes), self.budgets)
         self.real = (1 + self.income) / (1 + self.cost) - 1
         self.of_real = np.zeros((self.homes.sum(), len(circuit.flows) * bool(study.errors)))
@@ -69,7 +70,7 @@ class _Outcome:
         shock, circuit = self.shock, self.circuit
         own = np.eye(1, len(self.homes), k)[0] * circuit.inside
         income = shock.gradient(own, circuit.equations(own, None))
-        income = (income - self.income[k] * (own @ circuit.of_bases)) / circuit.bases[k]
+        income = (income - self.income[k] * (own @ circuit.of_incomes)) / circuit.incomes[k]
         bought = shock.purchases & (circuit.payer == k)
         cost = shock.prices.gradient(1.0 * bought) - self.cost[k] * bought * circuit.sign
         change = income - (1 + self.real[k]) * ratio(cost, self.budgets[k])
@@ -79,10 +80,14 @@ class _Outcome:
         shock, circuit = self.shock, self.circuit
         parts, new_tax = quantity.weights * shock.parts, shock.prices.taxes
         new_tax = new_tax * (quantity.own.name == "taxes")
-        parts[0] += new_tax * circuit.totals
-        variances = [quantity.own_variances(shock.response[:, None])]
+        parts[0] += new_tax * circuit.totals + quantity.own.amounts * shock.hiring
+        growth = circuit.per_unit * shock.response + shock.hiring
+        variances = [quantity.own_variances(growth[:, None])]
         if self.study.errors:
-            gradient = shock.gradient(quantity.weights, quantity.equations)
+            is_fixed = quantity.own.name not in TERMS
+            gradient = shock.gradient(
+                quantity.weights, quantity.equations, quantity.own.amounts, is_fixed
+            )
             variances.append(self.study.variances((gradient + new_tax @ circuit.of_totals)[None]))
         yield from self._tables(quantity.own, parts, *variances)
 
@@ -140,11 +145,10 @@ class _Outcome:
             | self.study.intervals(real, self.study.variances(100 * self.of_real))
         )
 
-    def poverty(self, people: Distribution, heirs: sparse.csr_array) -> pd.DataFrame:
-        population = people.population
-        prices, cost, income = (
-            own @ heirs for own in (self.shock.prices.changes, self.cost, self.income)
-        )
+    def poverty(self, people: Distribution, links: Succession) -> pd.DataFrame:
+        population, heirs = people.population, links.heirs
+        prices = self.shock.prices.changes @ links.prices
+        cost, income = self.cost @ heirs, self.income @ heirs
         welfare = population.welfare * (1 + income[population.account])
         welfare /= 1 + population.cost_of_living(prices, cost)
         after, variances = people.figures(welfare), dict[str, Floats]()

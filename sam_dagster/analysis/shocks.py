@@ -8,7 +8,7 @@ from sam_dagster.analysis.circuit import Circuit
 from sam_dagster.estimation.problem.constraints import Sparse
 from sam_dagster.model.arrays import Flags, Floats, ratio, sums
 from sam_dagster.model.economy import Economy
-from sam_dagster.model.errors import InputError, listing, suggestion
+from sam_dagster.model.errors import InputError, amount, listing, suggestion
 from sam_dagster.recipe.study_schema import Scenario, Spending
 
 
@@ -31,6 +31,16 @@ class Prices:
             self.changes = np.linalg.solve(self._system, given + self.taxes)
             first = costs * ~Economy(circuit.sam, accounts).producers[:, None]
             self.direct = np.linalg.solve(one - first, given + self.taxes)
+
+    def doubts(self) -> list[str]:
+        circuit, kind = self.circuit, self.circuit.accounts.of_kind
+        dearer = kind("rest_of_world") & (self.changes != 0)
+        paid = circuit.flows[dearer[circuit.receiver] & kind("household")[circuit.payer]].sum()
+        doubt = (
+            f"Households pay {amount(paid)} straight abroad. That is taken as transfers, so its "
+            "price stays. If it is imports, pass it through a commodity."
+        )
+        return [doubt] * bool(paid)
 
     def _changes(self, written: Mapping[str, float], allowed: Flags) -> tuple[Floats, Flags]:
         accounts = self.circuit.accounts
@@ -69,9 +79,16 @@ class Shock:
             if code not in accounts.position:
                 raise InputError(f"Unknown account '{code}'.{suggestion(code, accounts.codes)}")
             self.injection[accounts.position[code]] = size
+        self._made = Economy(circuit.sam, accounts).value_added * ~circuit.markets
+        staff = accounts.of_kind("factor") & ~accounts.of_kind("capital", "land")
+        self._staff = staff[circuit.receiver] & (self._made != 0)[circuit.payer]
+        """The cells in which government or a non-profit pays its own staff."""
         self._patterns = [(own.total, self._pattern(own)) for own in scenario.spend]
-        for total, cells in self._patterns:
-            self.injection += sums(circuit.receiver, total * cells * circuit.flows, count)
+        spent = circuit.flows * sum(total * cells for total, cells in self._patterns)
+        leaks = self._staff & ~circuit.inside[circuit.receiver]
+        self.injection += sums(circuit.receiver, spent * ~leaks, count)
+        self.hiring = ratio(sums(circuit.payer, spent * self._staff, count), self._made)
+        """By how much of itself each such employer's own production grows."""
         if outside := accounts.named((self.injection != 0) & ~circuit.inside):
             raise InputError(
                 f"In this closure {listing(outside)} pass nothing on, so an injection there would "
@@ -96,8 +113,10 @@ class Shock:
     def _pattern(self, spending: Spending) -> Floats:
         """Weights that turn the cells into shares."""
         circuit, select = self.circuit, self.circuit.accounts.select
-        rows = select(spending.on) if spending.on else circuit.markets
-        cells = rows[circuit.receiver] & select(spending.like)[circuit.payer]
+        cells = (select(spending.on) if spending.on else circuit.markets)[circuit.receiver]
+        cells = (cells if spending.on else cells | self._staff) & select(spending.like)[
+            circuit.payer
+        ]
         if (whole := circuit.flows[cells].sum()) <= 1e-9 * np.abs(circuit.flows[cells]).sum():
             raise InputError(
                 f"{spending.like} spends nothing on {spending.on or 'goods and services'}, on "
@@ -111,11 +130,20 @@ class Shock:
         more = self.purchases * circuit.flows * prices[circuit.receiver]
         return sums(circuit.payer, more, len(prices))
 
-    def gradient(self, weights: Floats, equations: Sparse) -> Floats:
-        """Of weights · response, by the SAM's cells."""
+    def gradient(
+        self, weights: Floats, equations: Sparse, hired: Floats | None = None, is_fixed: bool = True
+    ) -> Floats:
+        """Of weights · response + hired · hiring, by the SAM's cells.
+
+        `hired` is a quantity by account. Unless it `is_fixed`, it moves with the wages paid.
+        """
         circuit = self.circuit
         effect = (weights @ circuit.inverse)[circuit.receiver]
         gradient = self.response @ equations - self.prices.gradient(effect * self._cut)
+        if hired is not None:
+            per_wage = ratio(hired, self._made)[circuit.payer] * self._staff
+            effect = effect + per_wage
+            gradient -= is_fixed * per_wage * self.hiring[circuit.payer] * circuit.sign
         for total, cells in self._patterns:
             gradient += total * cells * circuit.sign * (effect - (effect * cells) @ circuit.flows)
         return np.asarray(gradient)

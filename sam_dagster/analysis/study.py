@@ -36,8 +36,11 @@ class Study:
                 doubts.append(
                     f"{listing(idle)} have {own.name} but no outlays, so no effect includes those."
                 )
-        self.doubts.extend(doubt for doubt in doubts if doubt not in self.doubts)
+        self.doubt(doubts)
         return circuit, quantities(circuit, self.satellites, self.unit)
+
+    def doubt(self, doubts: Sequence[str]) -> None:
+        self.doubts.extend(doubt for doubt in doubts if doubt not in self.doubts)
 
     def variances(self, gradients: Floats) -> dict[str, Floats]:
         return self.errors.variances(gradients) if self.errors else {}

@@ -186,7 +186,7 @@ def aggregate(
         raise InputError("Say how to group the accounts, with `accounts` or a mapping as `by`.")
     matrix, known = sam_of(sam, accounts)
     groups = by if isinstance(by, str) else _groups(by)
-    merged = reshape.aggregate(matrix, known, groups, net)[0]
+    merged = reshape.aggregate_asked(matrix, known, groups, net)[0]
     warn(reshape.aggregation_doubts(matrix, known, groups, net))
     return merged.frame()
 

@@ -142,7 +142,8 @@ def diff(
     for path, lone in ((first, found.only_in_first), (second, found.only_in_second)):
         if lone:
             say(f"Only in {path}: {listing(lone, 20)}")
-    print_table("By block", found.blocks)
+    if len(found.blocks) < len(found.cells):
+        print_table("By block", found.blocks)
     print_table("By cell", found.cells)
 
 
@@ -178,6 +179,15 @@ def _carry(
         replace_file(out, table_bytes(satellite_table(carried(quantities, heirs()), after)))
 
 
+def _merged(written: tuple[str, ...]) -> dict[str, str]:
+    groups = {}
+    for name, _, members in (own.partition("=") for own in written):
+        if not (name and members):
+            raise InputError(f"--merge takes a group and its accounts, as in {name or 'all'}=a,b.")
+        groups[members.replace(",", "|")] = name
+    return groups
+
+
 def _write(sam: "Matrix", accounts: "Accounts", path: Path, as_json: bool, **how: object) -> None:
     from sam_dagster.exporting.exports import write_export
     from sam_dagster.files.writing.annexes import Annexes
@@ -194,6 +204,8 @@ def _write(sam: "Matrix", accounts: "Accounts", path: Path, as_json: bool, **how
                 "max_gap": sam.max_gap,
             }
         )
+    elif how.get("model") or path.suffix.lower() == ".har":
+        say(f"Wrote {path}.")  # The file has other accounts, or other gaps.
     else:
         say(
             f"Wrote {path}: {counted(len(sam.rows), 'account')}, "
@@ -255,6 +267,12 @@ def convert(
     metavar="FILE",
     help="Or a table of two columns: account, and its group.",
 )
+@click.option(
+    "--merge",
+    multiple=True,
+    metavar="GROUP=ACCOUNTS",
+    help="Or a group and its accounts, as in drinks=coffee,tea. All others stay as they are.",
+)
 @click.option("--net", is_flag=True, help="Remove the flows within each group.")
 @_CARRIED
 @shared.accounts
@@ -265,6 +283,7 @@ def aggregate(
     out: Path,
     by: str,
     mapping: Path | None,
+    merge: tuple[str, ...],
     net: bool,
     satellites: tuple[Path, Path] | None,
     accounts: Path | None,
@@ -279,14 +298,20 @@ def aggregate(
 
     if mapping and by != "macro_account":
         raise InputError("--by would have no effect beside --mapping. Give one of them.")
-    if not (mapping or accounts):
+    if merge and (mapping or by != "macro_account"):
+        raise InputError(
+            "--by and --mapping would have no effect beside --merge. Give one of them."
+        )
+    if not (mapping or merge or accounts):
         if not has_accounts_sheet(file):
-            raise InputError("Say how to group the accounts, with --accounts or --mapping.")
+            raise InputError(
+                "Say how to group the accounts, with --accounts, --mapping or --merge."
+            )
         accounts = file
     shared.check_output(out, file, accounts, mapping)
     sam, known = shared.read_sam(file, options, accounts)
-    groups = read_mapping(mapping, known) if mapping else by
-    merged = reshape.aggregate(sam, known, groups, net)
+    groups = read_mapping(mapping, known) if mapping else _merged(merge) or by
+    merged = reshape.aggregate_asked(sam, known, groups, net)
     caution(reshape.aggregation_doubts(sam, known, groups, net))
     heirs = heirs_by_name(reshape.group_names(known, groups).tolist(), merged[0])
     _carry(satellites, known, lambda: heirs, merged[1], file, out, accounts, mapping)
@@ -383,7 +408,15 @@ def fold(
     folded = sam, known = shared.read_sam(file, options, accounts)
     for part in what:
         folded = reshape.fold_asked(*folded, part)
-    _carry(satellites, known, lambda: heirs_of_fold(sam, folded[0]), folded[1], file, out, accounts)
+    _carry(
+        satellites,
+        known,
+        lambda: heirs_of_fold(sam, known, folded[0]),
+        folded[1],
+        file,
+        out,
+        accounts,
+    )
     _write(*folded, out, as_json)
 
 

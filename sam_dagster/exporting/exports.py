@@ -107,7 +107,10 @@ def _for_model(
     fitting = Fitting(sam, accounts, MODELS[name])
     fitting.refuse(export.adapt)
     done = Relabelled(fitting)
-    notes = [*(f"Adapted. {breach}" for breach in fitting.breaches), *done.notes]
+    notes = [
+        f"Adapted. {own.fault} The file has this mend: {own.mend}." for own in fitting.breaches
+    ]
+    notes += done.notes
     if name == "pep":
         return layouts.pep_bytes(done.sam, title), notes
     if name == "ifpri":

@@ -53,6 +53,8 @@ class BasicUse:
                 "Symmetric tables need activities, and no commodity that pays factors. "
                 "Use the SAM as it was before its activities were folded or merged."
             )
+        if uncounted := written.uncounted():
+            raise DataError(uncounted)
         self.accounts, self.sam = accounts, written.sam
         sam = written.sam
         if kind("margin").any():
@@ -75,6 +77,7 @@ class BasicUse:
         self._taxes, self._imports = (
             (own * goods)[products] for own in (folded.taxes, folded.imports)
         )
+        self._duties = (cells[accounts.taxes_on("export_tax")].sum(axis=0) * goods)[products]
         self.notes, self.slack = list[str](), float(np.abs(sam.gaps).sum())
         self.spread = list[str]()
         """The layers that had to be spread pro rata."""
@@ -88,6 +91,14 @@ class BasicUse:
         self.product_taxes = (self._paid + self._direct - self.domestic - self.imported).sum(axis=0)
         self.product_taxes += (folded.taxes - written.taxes)[users]
         self.primary = self._primary(written)
+        bought = np.abs(self._paid + self._direct).sum(axis=0)
+        odd = (np.abs(self.product_taxes) > bought / 2) & (bought > 1e-4 * bought.sum())
+        if layers and odd.any():
+            buyers = listing(np.array(accounts.named(users))[odd])
+            self.notes.append(
+                f"The layers leave over half of what {buyers} buy as taxes or subsidies on "
+                "products. Check those columns of the layers."
+            )
 
     def _primary(self, economy: Economy) -> dict[str, Floats]:
         """What activities pay for other than goods and services."""
@@ -152,7 +163,7 @@ class BasicUse:
         else:
             basic = self._without_margins(given.get("margins"), flowing)
             if (taxes := given.get("taxes")) is None:
-                taxes = _spread(self._taxes, paid * home, basic * home, basic, np.abs(basic))
+                taxes = self._spread_taxes(basic, flowing, home)
                 self.spread += ["taxes on products"] * bool(self._taxes.any())
             self._refuse_other_sums("taxes", taxes, self._taxes)
             basic = basic - taxes
@@ -163,11 +174,23 @@ class BasicUse:
             imported += _spread(
                 self._imports - at_home, basic * ~home, np.abs(basic), basic * 0 + 1
             )
+            # What nobody makes is all imported, even out of stocks.
+            imported = np.where(self.make.any(axis=0)[:, None], imported, basic)
             self.spread += ["imports"] * bool(
                 ((imported != 0) & (np.abs(imported - basic) > 1e-9 * np.abs(basic))).any()
             )
         self._refuse_other_sums("imported", imported, self._imports)
         return given.get("domestic", basic - imported + self._direct), imported
+
+    def _spread_taxes(self, basic: Floats, flowing: Flags, home: Flags) -> Floats:
+        """Exports bear the taxes marked as theirs, and share any that exceed home sales."""
+        paid, rest = self._paid, self._taxes - self._duties
+        too_much = rest > np.maximum(basic * home, 0).sum(axis=1)
+        payers = np.where(too_much[:, None], flowing, home)
+        fallbacks = paid * payers, basic * payers, basic, np.abs(basic)
+        return _spread(rest, *fallbacks) + _spread(
+            self._duties, paid * (flowing & ~home), *fallbacks
+        )
 
     def _without_margins(self, given: Floats | None, flowing: Flags) -> Floats:
         """Each buyer pays the services that supply the margins instead."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sam_dagster.exporting.models import FACTORS
 from sam_dagster.exporting.requirements import Fitting
+from sam_dagster.model.accounts import TRADE_TAXES
 from sam_dagster.model.arrays import Floats, Labels, ratio
 from sam_dagster.model.errors import DataError, InputError, listing
 from sam_dagster.model.matrix import Matrix, matrix_of
@@ -15,7 +16,6 @@ from sam_dagster.model.verification import require_balance
 
 _TAX_OF = {"A": "activity_tax", "C": "sales_tax", "H": "direct_tax", "E": "direct_tax"}
 _TAX_OF |= dict.fromkeys(FACTORS, "factor_tax")
-_MARKED = ("import_tax", "export_tax")
 
 
 class Relabelled:
@@ -55,7 +55,8 @@ class Relabelled:
         )
 
     def _account(self, role: str, code: str = "") -> str:
-        name = self.model.names[role].format(code)
+        prefix = self.model.names[role].partition("{")[0] * (role == "H")
+        name = self.model.names[role].format(code.removeprefix(prefix))
         if self.roles.setdefault(name, role) != role and "{}" in self.model.names[role]:
             raise InputError(f"The model has another use for the name {name}. Rename {code}.")
         return name
@@ -99,31 +100,26 @@ class Relabelled:
 
     def _taxes(self, cells: Floats) -> None:
         fitting, names, state = self.fitting, self.model.names, self._account("G")
-        marks = fitting.tax_roles
-        if odd := sorted(set(marks) - {"", *_MARKED}):
-            raise InputError(
-                f"The accounts' column 'tax' takes {listing(_MARKED)}, not {listing(odd)}."
-            )
+        on_imports, on_exports = map(fitting.accounts.taxes_on, TRADE_TAXES)
+        on_exports = np.outer(on_exports, cells[:, fitting.of("R")].sum(axis=1) != 0)
         levied = np.outer(fitting.of("G"), fitting.of("AC" + self.model.paid_as_tax))
         levied |= fitting.of("T")[:, None] & ~fitting.of("T")
         for i, j in np.argwhere(levied & (cells != 0)):
             tax, payer = _TAX_OF.get(fitting.roles[j], ""), self.names[j]
-            if tax == "sales_tax" and marks[i] == "export_tax" and "X" in names:
+            if tax == "sales_tax" and on_exports[i, j] and "X" in names:
                 tax, payer = "", self._account("X", payer.partition(".")[2])
-            elif tax == "sales_tax" and marks[i] in names:
-                tax = marks[i]
-                if tax == "import_tax" and not cells[fitting.of("R"), j].any():
+            elif tax == "sales_tax" and on_exports[i, j] and "export_tax" in names:
+                tax = "export_tax"
+            elif tax == "sales_tax" and on_imports[i] and "import_tax" in names:
+                tax = "import_tax"
+                if not cells[fitting.of("R"), j].any():
                     raise DataError(
                         f"{fitting.accounts.codes[j]} pays import duty but has no imports. "
                         "Aggregate it with a like commodity."
                     )
             self._pay(names.get(tax, state), payer, cells[i, j])
             self._pay(state, names.get(tax, state), cells[i, j] * (tax in names))
-        if (
-            "import_tax" in names
-            and "import_tax" not in marks
-            and cells[levied & fitting.of("C")].any()
-        ):
+        if "import_tax" in names and not on_imports.any() and cells[levied & fitting.of("C")].any():
             self.notes.append(
                 "All taxes on products count as sales taxes. To mark import duties, give the "
                 "accounts a column 'tax' with import_tax for their account."

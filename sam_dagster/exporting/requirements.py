@@ -6,13 +6,14 @@ import numpy as np
 
 from sam_dagster.exporting.models import AGENTS, FACTORS, ROLES, Model
 from sam_dagster.model.accounts import Accounts
-from sam_dagster.model.arrays import Flags, Floats, Labels, ratio
-from sam_dagster.model.economy import in_standard_form
+from sam_dagster.model.arrays import Flags, Floats, ratio
+from sam_dagster.model.economy import Economy, in_standard_form
 from sam_dagster.model.errors import DataError, InputError, amount, counted, listing
 from sam_dagster.model.matrix import Matrix
 from sam_dagster.model.reshape import fold_accounts, sold_as_commodities
 
-_NOISE = 1e-11
+_NOISE, _KEPT_AT_HOME = 1e-11, 1e-3
+_BY = "with samd aggregate --merge or a recipe's step 'aggregate'"
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Fitting:
                 f"A model needs a SAM that balances, but the largest gap is {amount(sam.max_gap)}. "
                 "Balance it first, with samd balance."
             )
+        gdp = Economy(sam, accounts).gdp()["income"]
         sam, self.accounts = self._folded(in_standard_form(sam, accounts), accounts)
         self.roles = np.array([ROLES[kind] for kind in self.accounts.column("kind")])
         for role in "ACHGRI":
@@ -54,6 +56,7 @@ class Fitting:
         self._transfers()
         self._re_exports()
         self._the_rest()
+        self._keep(gdp)
 
     def of(self, roles: str) -> Flags:
         return np.isin(self.roles, list(roles))
@@ -162,13 +165,10 @@ class Fitting:
         return np.asarray(cells[goods].sum(axis=0) * exported * goods * self.model.export_margins)
 
     def export_taxes(self) -> Floats:
-        marked = self.of("T") & (self.tax_roles == "export_tax")
-        return np.asarray(self.cells[marked].sum(axis=0) * self.of("C") * self.model.export_margins)
-
-    @property
-    def tax_roles(self) -> Labels:
-        table = self.accounts.table
-        return np.asarray(table["tax"] if "tax" in table else [""] * len(table), object)
+        """What a commodity with no exports pays to that account is a sales tax."""
+        exported = self.of("C") & (self.cells[:, self.of("R")].sum(axis=1) != 0)
+        paid = self.cells[self.accounts.taxes_on("export_tax")].sum(axis=0)
+        return np.asarray(paid * exported * self.model.export_margins)
 
     def _re_exports(self) -> None:
         cells, world, goods = self.cells, self.of("R"), self.of("C")
@@ -185,14 +185,16 @@ class Fitting:
         can = (excess > 0) & (excess <= imports + self._small)
         fault = "It has no re-exports, but exports exceed output"
         self._add(np.outer(can, world), fault, "take the excess off both exports and imports")
-        mend = "the step 'aggregate', to merge each with a like commodity that sells at home"
+        mend = f"merge each with a like commodity that sells at home, {_BY}"
         self._add(np.outer((excess > 0) & ~can, world), f"{fault} and imports", mend, False)
+        # With no home sales at all, rounding would decide whether the model has such a market.
+        excess = np.minimum(excess + _KEPT_AT_HOME * output, imports)
         cells[:, world] *= (1 - ratio(excess * can, exports))[:, None]
         cells[world] *= 1 - ratio(excess * can, imports)
 
     def _the_rest(self) -> None:
         negative = self.cells < 0
-        merge = "the step 'aggregate', to merge each with a like account"
+        merge = f"merge each with a like account, {_BY}"
         for rows, columns, what in (
             (FACTORS, "A", "factor payments"),
             ("A", "C", "output"),
@@ -214,10 +216,20 @@ class Fitting:
                 "It has one activity for each main product, unlike "
                 f"{listing(self.accounts.named(rivals))}."
             )
-            self.breaches.append(Breach(fault, "the step 'aggregate', by main product"))
+            self.breaches.append(Breach(fault, "merge them by main product"))
         if self.model.nexus and len(labour) > 3:
             fault = f"It has at most 3 kinds of labour, not {len(labour)}: {listing(labour)}."
-            self.breaches.append(Breach(fault, "the step 'aggregate'", False))
+            self.breaches.append(Breach(fault, f"merge some, {_BY}", False))
+
+    def _keep(self, gdp: float) -> None:
+        codes = self.accounts.codes
+        left = Economy(Matrix.of_dense(codes, codes, self.cells), self.accounts).gdp()["income"]
+        if abs(left - gdp) > 1e-7 * abs(gdp):
+            fault = (
+                f"GDP would go from {amount(gdp)} to {amount(left)} in its accounts, as it does "
+                "when final buyers pay a margin account that pays taxes."
+            )
+            self.breaches.append(Breach(fault, "give such an account the kind commodity", False))
 
     def refuse(self, adapt: bool) -> None:
         if left := [own for own in self.breaches if not (adapt and own.mended)]:

@@ -8,7 +8,7 @@ import pandas as pd
 from sam_dagster.exporting.layers import BasicUse
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Flags, Floats, ratio
-from sam_dagster.model.economy import Economy
+from sam_dagster.model.economy import INVESTORS, Economy
 from sam_dagster.model.errors import DataError, InputError, amount, counted, listing
 from sam_dagster.model.matrix import Matrix
 from sam_dagster.model.verification import require_sums
@@ -93,16 +93,21 @@ def symmetric_tables(
         "domestic": pd.concat([labelled(domestic), brought, below.iloc[1:]]),
         "imported": pd.concat([labelled(imported), below.iloc[: int(other.any())]]),
         "coefficients": labelled(coefficients),
-        "leontief": labelled(_leontief(coefficients)),
+        "leontief": labelled(_leontief(coefficients, sectors)),
     }
-    negative = _negative_cells(tables["total"], sectors, output)
+    negative = _negative_cells(
+        tables["total"]
+        .iloc[: len(sectors)]
+        .drop(columns=accounts.named(accounts.of_kind(*INVESTORS)), errors="ignore"),
+        output,
+    )
     notes = [f"Model {model}: {MODELS[model]}. At basic prices.", *use.notes]
     basis = "at basic prices"
     if use.spread:
         basis += f"; spread pro rata: {', '.join(use.spread)}"
         notes.append(
             f"No table says who pays these, so they are spread pro rata: {', '.join(use.spread)}. "
-            "Changes in stocks are spared, and exports bear margins only."
+            "Changes in stocks are spared, and exports bear only margins and export taxes."
         )
     if len(negative):
         notes.append(
@@ -116,20 +121,22 @@ def symmetric_tables(
     return {"about": about, **tables}, notes
 
 
-def _leontief(coefficients: Floats) -> Floats:
+def _leontief(coefficients: Floats, sectors: list[str]) -> Floats:
+    system = np.eye(len(coefficients)) - coefficients
     try:
-        return np.asarray(np.linalg.inv(np.eye(len(coefficients)) - coefficients))
+        return np.asarray(np.linalg.inv(system))
     except np.linalg.LinAlgError:
+        closed = np.abs(np.linalg.svd(system)[2][-1])
         raise DataError(
-            "There is no Leontief inverse, since some industries buy only from each other and add "
-            "no value. Aggregate them with others."
+            f"There is no Leontief inverse, since {listing(np.array(sectors)[closed > 1e-6])} buy "
+            "only from each other and add no value. Merge them with others, with samd aggregate."
         ) from None
 
 
-def _negative_cells(total: pd.DataFrame, sectors: list[str], output: Floats) -> pd.DataFrame:
-    cells = total.to_numpy()[: len(sectors), : len(sectors)]
-    below: Flags = cells < -1e-9 * np.abs(output)
-    found = Matrix.of_dense(sectors, sectors, cells * below).long()
+def _negative_cells(uses: pd.DataFrame, output: Floats) -> pd.DataFrame:
+    cells = uses.to_numpy()
+    below: Flags = cells < -1e-9 * (np.abs(output) + np.abs(cells).sum(axis=1))[:, None]
+    found = Matrix.of_dense(list(uses.index), list(uses.columns), cells * below).long()
     return found.sort_values("value", kind="stable").set_index("row")
 
 

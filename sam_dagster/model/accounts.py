@@ -35,6 +35,7 @@ FAMILIES = {
     "factor": ("labour", "capital", "land", "factor"),
     "institution": ("enterprise", "household", "ngo", "government"),
 }
+TRADE_TAXES = ("import_tax", "export_tax")
 QUANTITIES = ("persons",)
 """The columns that count something, and so add up."""
 _STANDARD_COLUMNS = ("account", "kind", "macro_account", "description")
@@ -131,6 +132,16 @@ class Accounts:
         """Each account's group by a column, and the groups' names in order of appearance."""
         group, names = pd.factorize(self.column(name))
         return group, tuple(names)
+
+    def taxes_on(self, role: str) -> Flags:
+        """The tax accounts that the column `tax` marks with this one of `TRADE_TAXES`."""
+        marks = self.column("tax") if "tax" in self.table else np.full(len(self), "")
+        marks = np.where(self.of_kind("tax"), marks, "")
+        if odd := sorted(set(marks) - {"", *TRADE_TAXES}):
+            raise InputError(
+                f"The accounts' column 'tax' takes {listing(TRADE_TAXES)}, not {listing(odd)}."
+            )
+        return np.asarray(marks == role)
 
     def of_kind(self, *kinds: str) -> Flags:
         wanted = {member for kind in kinds for member in FAMILIES.get(kind, (kind,))}

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Flags, Floats, ratio, sums
+from sam_dagster.model.errors import amount, listing
 from sam_dagster.model.matrix import Matrix
 
 PRODUCERS = ("activity", "margin")
@@ -17,24 +18,34 @@ INVESTORS = ("government_investment", "savings_investment", "stock_change")
 
 
 def turned_cells(sam: Matrix, accounts: Accounts, payers: Flags | None = None) -> Flags:
-    """The subsidies that are written as payments, and the dissaving; perhaps only of `payers`."""
+    """The cells that stand the other way round in the standard form.
+
+    With `payers`, only those that such an account pays, or should pay.
+    """
     kind = accounts.of_kind
+    payers = np.ones(len(accounts), bool) if payers is None else payers
     # Where there are commodities, government buys those, and what it pays activities is subsidy.
     subsidisers = kind(*PUBLIC) if kind("commodity").any() else kind("tax")
-    turned = (
+    negative_receipts = (
         (kind("activity")[sam.i] & subsidisers[sam.j])
         | (kind("commodity", "margin")[sam.i] & kind("tax")[sam.j])
         | (kind(*PRIVATE)[sam.i] & kind("savings_investment")[sam.j])
     )
-    return turned if payers is None else turned & payers[sam.j]
+    destocking = (kind(*INVESTORS) & payers)[sam.i] & kind("commodity")[sam.j]
+    # As in a supply table, the services that supply a margin may stand in its row, with a minus.
+    netted = kind("margin") & ~np.isin(np.arange(len(accounts)), sam.j)
+    supplied = netted[sam.i] & kind(*MARKETS)[sam.j] & (sam.values < 0)
+    return np.asarray((negative_receipts & payers[sam.j]) | destocking | supplied)
 
 
 def in_standard_form(sam: Matrix, accounts: Accounts, payers: Flags | None = None) -> Matrix:
-    """The same economy with each subsidy as a negative tax, and dissaving as negative saving.
-
-    Only the payments of `payers` are turned round, if those are given.
+    """The same economy with each subsidy as a negative tax, dissaving as negative saving, a fall in
+    stocks as negative investment, and margins as payments to their suppliers.
     """
-    turned = turned_cells(sam, accounts, payers)
+    return turned_round(sam, turned_cells(sam, accounts, payers))
+
+
+def turned_round(sam: Matrix, turned: Flags) -> Matrix:
     if not turned.any():
         return sam
     i, j = np.where(turned, sam.j, sam.i), np.where(turned, sam.i, sam.j)
@@ -210,6 +221,20 @@ class Economy:
         from_stocks = np.maximum(-self.received_from(*INVESTORS), 0)
         excess = self.received_from("rest_of_world") - self.sam.outlays - from_stocks
         return np.where(self.accounts.of_kind("commodity"), excess, np.nan)
+
+    def uncounted(self) -> str:
+        """What production pays that is neither an input, a factor, a tax nor an import; or ""."""
+        kind, sam = self.accounts.of_kind, self.sam
+        counted = kind(*MARKETS, "factor", *PUBLIC, "rest_of_world")
+        odd = sam.where(~counted[sam.i] & kind(*MARKETS)[sam.j])
+        if np.abs(odd.values).sum() <= 1e-6 * np.abs(self.shares_of_gdp).sum():
+            return ""
+        cells = listing(map(odd.cell_name, np.argsort(-np.abs(odd.values)).tolist()), 4)
+        return (
+            f"Production pays {amount(odd.values.sum())} that is neither an input, a factor's "
+            f"income, a tax nor an import, so GDP leaves it out: {cells}. Pass it through a "
+            "factor or a tax account, or correct the accounts' kinds."
+        )
 
     def odd_cells(self) -> pd.DataFrame:
         """Cells that make no economic sense, with the reason."""

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from sam_dagster.model.accounts import QUANTITIES, Accounts
 from sam_dagster.model.arrays import Flags, Floats, Ints, Labels, ratio, sums
-from sam_dagster.model.economy import macro_sam
+from sam_dagster.model.economy import MARKETS, macro_sam, turned_cells, turned_round
 from sam_dagster.model.errors import DataError, InputError, amount, listing, suggestion
 from sam_dagster.model.matrix import Matrix, matrix_of, union
 from sam_dagster.model.verification import require_balance, require_cells, require_sums
@@ -34,6 +34,16 @@ def aggregate(sam: Matrix, accounts: Accounts, by: str | Mapping[str, str], net:
     merged = merged.where(merged.i != merged.j) if net else merged
     _require_same_flows(sam, group, merged, within=not net and by != "macro_account")
     return merged, Accounts(table)
+
+
+def aggregate_asked(sam: Matrix, accounts: Accounts, by: str | Mapping[str, str], net: bool) -> Sam:
+    """For a command or a call, to which a grouping that changes nothing is a slip."""
+    if isinstance(by, str) and not net and tuple(group_names(accounts, by)) == accounts.codes:
+        raise InputError(
+            f"The accounts' column '{by}' puts no accounts together, so this would have no effect. "
+            "Fill it in, or group by another column, such as kind."
+        )
+    return aggregate(sam, accounts, by, net)
 
 
 def group_names(accounts: Accounts, by: str | Mapping[str, str]) -> Labels:
@@ -252,6 +262,12 @@ def sold_as_commodities(sam: Matrix, accounts: Accounts, buyers: Flags, sellers:
     return _of_long(accounts, sam.where(~direct).long(), bought, routed)
 
 
+def ready_to_fold(sam: Matrix, accounts: Accounts, folded: Flags) -> Matrix:
+    """A subsidy to a folded producer is among its costs. It buys nothing of its suppliers."""
+    own = folded & accounts.of_kind(*MARKETS, "tax")
+    return turned_round(sam, turned_cells(sam, accounts) & (own[sam.i] | own[sam.j]))
+
+
 def fold_accounts(sam: Matrix, accounts: Accounts, selector: str) -> Sam:
     """Remove accounts: those who paid one now pay its suppliers, in its proportions."""
     for code in accounts.named(accounts.select(selector)):
@@ -277,6 +293,7 @@ def fold_accounts(sam: Matrix, accounts: Accounts, selector: str) -> Sam:
 def fold(sam: Matrix, accounts: Accounts, what: str) -> Sam:
     """Fold `home_consumption`, or the accounts that a selector picks, such as `margin`."""
     if what != "home_consumption":
+        sam = ready_to_fold(sam, accounts, accounts.select(what))
         folded, left = fold_accounts(sam, accounts, what)
     elif accounts.has_kinds:
         homes, makers = accounts.of_kind("household"), accounts.of_kind("activity")

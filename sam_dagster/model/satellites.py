@@ -1,7 +1,7 @@
 """Quantities by account in their own units, and how they follow a change of accounts."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Floats, ratio
 from sam_dagster.model.errors import DataError, InputError, listing, suggestion
 from sam_dagster.model.matrix import Matrix
+from sam_dagster.model.reshape import ready_to_fold
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +21,8 @@ class Satellite:
     amounts: Floats
     """A figure for each account."""
     unit: str = ""
-    source: str = ""
-    error: float = 0.0
-    bias: float = 0.0
+    errors: Mapping[str, sparse.csr_array] = field(default_factory=dict)
+    """By source. A column is what one independent error, of one standard deviation, adds."""
 
 
 def satellites_of(table: pd.DataFrame, accounts: Accounts) -> tuple[list[Satellite], list[str]]:
@@ -65,7 +65,14 @@ def satellite_table(satellites: Sequence[Satellite], accounts: Accounts) -> pd.D
 
 def carried(satellites: Sequence[Satellite], heirs: sparse.csr_array) -> list[Satellite]:
     """`heirs` has each new account's share of each old one."""
-    moved = [replace(own, amounts=heirs @ own.amounts) for own in satellites]
+    moved = [
+        replace(
+            own,
+            amounts=heirs @ own.amounts,
+            errors={name: heirs @ errors for name, errors in own.errors.items()},
+        )
+        for own in satellites
+    ]
     for old, new in zip(satellites, moved, strict=True):
         if abs(new.amounts.sum() - old.amounts.sum()) > 1e-9 * np.abs(old.amounts).sum():
             raise DataError(
@@ -91,9 +98,17 @@ def heirs_of_split(before: Matrix, account: str, after: Matrix) -> sparse.csr_ar
     return sparse.csr_array((shares, (np.arange(len(origin)), origin)), shape)
 
 
-def heirs_of_fold(before: Matrix, after: Matrix) -> sparse.csr_array:
-    """Those who paid a folded account take over its quantities, as they do its costs."""
+def heirs_of_fold(
+    before: Matrix, accounts: Accounts, after: Matrix, suppliers: bool = False
+) -> sparse.csr_array:
+    """Those who paid a folded account take over its quantities, as they do its costs.
+
+    With `suppliers`, the shares of those whom it paid, which make up its price.
+    """
     count, folded = len(before.rows), ~np.isin(before.rows, after.rows)
+    before = ready_to_fold(before, accounts, folded)
+    if suppliers:
+        before = Matrix.of_cells(before.rows, before.rows, before.j, before.i, before.values)
     paid = before.where(folded[before.i] & (before.i != before.j))
     shares = ratio(paid.values, paid.receipts[paid.i])
     passing = sparse.csc_array((shares, (paid.j, paid.i)), (count, count))

@@ -57,7 +57,8 @@ def read_mapping(path: Path, accounts: Accounts) -> dict[str, str]:
     for code in (code for code in accounts.codes if code not in mapping):
         raise InputError(
             f"{path} does not map "
-            f"'{code}'.{suggestion(code, set(mapping) - set(accounts.codes))} Add a line for it."
+            f"'{code}'.{suggestion(code, set(mapping) - set(accounts.codes))} Add a line for it. "
+            "To merge only a few accounts, use --merge."
         )
     return {code: mapping[code] for code in accounts.codes}
 

@@ -10,8 +10,13 @@ _SHORTHANDS = {
     "Joined": "string",
     "AccountList": "string",
     "Export": "string",
+    "Closure": "string",
+    "SatelliteSpec": "string",
 }
-_ONE_OR_MANY = ("accounts", "through", "constraints", "reliability", "reshape", "exports", "cuts")
+_ONE_OR_MANY = (
+    *("accounts", "through", "constraints", "reliability", "reshape", "exports", "cuts"),
+    *("effects", "spend", "line"),
+)
 
 
 def recipe_schema() -> dict[str, Any]:

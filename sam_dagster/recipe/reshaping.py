@@ -6,6 +6,7 @@ from scipy import sparse
 
 from sam_dagster.model import reshape
 from sam_dagster.model.accounts import Accounts
+from sam_dagster.model.arrays import ratio
 from sam_dagster.model.errors import InputError, located
 from sam_dagster.model.matrix import Matrix
 from sam_dagster.model.satellites import heirs_by_name, heirs_of_fold, heirs_of_split
@@ -21,21 +22,44 @@ def reshape_all(
     return sam, accounts
 
 
-def heirs_through(
-    steps: Sequence[Reshaping], tables: Mapping[str, Table], accounts: Accounts, sam: Matrix
-) -> sparse.csr_array:
-    """Each final account's share of each first one, by which quantities follow."""
-    heirs = sparse.eye_array(len(accounts), format="csr")
-    for step in steps:
-        after, left = _apply(step, sam, accounts, tables)
-        if step.aggregate:
-            own = heirs_by_name(reshape.group_names(accounts, _grouping(step)).tolist(), after)
-        else:
-            own = (
-                heirs_of_split(sam, step.split, after) if step.split else heirs_of_fold(sam, after)
-            )
-        heirs, sam, accounts = own @ heirs, after, left
-    return heirs
+class Succession:
+    """How what belongs to the first accounts passes to the final ones."""
+
+    def __init__(
+        self,
+        steps: Sequence[Reshaping],
+        tables: Mapping[str, Table],
+        accounts: Accounts,
+        sam: Matrix,
+    ) -> None:
+        self.heirs = sparse.eye_array(len(accounts), format="csr")
+        """Each final account's share of each first one, by which quantities follow."""
+        self.prices = self.heirs
+        """Each final account's weight in the price of each first one."""
+        self._moves: list[tuple[sparse.csr_array, Matrix, Matrix | None]] = []
+        for step in steps:
+            after, left = _apply(step, sam, accounts, tables)
+            if step.aggregate:
+                names = reshape.group_names(accounts, _grouping(step)).tolist()
+                heirs = prices = heirs_by_name(names, after)
+            elif step.split:
+                heirs = prices = heirs_of_split(sam, step.split, after)
+            else:
+                heirs, prices = (heirs_of_fold(sam, accounts, after, way) for way in (False, True))
+            self._moves.append((heirs, sam, after if step.split else None))
+            self.heirs, self.prices = heirs @ self.heirs, prices @ self.prices
+            sam, accounts = after, left
+
+    def of_cells(self, layer: sparse.csr_array) -> sparse.coo_array:
+        """A layer of the SAM's cells. In a split, each part of a cell keeps the layer's share."""
+        for heirs, before, split in self._moves:
+            moved = (heirs @ layer @ heirs.T).tocoo()
+            if split:
+                cells = sparse.csr_array((before.values, (before.i, before.j)), layer.shape)
+                evenly = (heirs @ cells @ heirs.T).toarray()[moved.row, moved.col]
+                moved.data *= ratio(split.at(moved.row, moved.col), evenly, 1.0)
+            layer = moved.tocsr()
+        return layer.tocoo()
 
 
 def _grouping(step: Reshaping) -> str | dict[str, str]:

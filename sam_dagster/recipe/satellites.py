@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sam_dagster.files.formats.grid import ReadOptions
 from sam_dagster.files.layouts.records import open_table
@@ -19,6 +20,7 @@ from sam_dagster.model.scope import Scope
 from sam_dagster.model.table import Table
 from sam_dagster.recipe.national_accounts import names_in
 from sam_dagster.recipe.schema import Source
+from sam_dagster.recipe.source_errors import STEP, sign_patterns
 from sam_dagster.recipe.study_schema import SatelliteSpec
 
 
@@ -71,21 +73,62 @@ def _members(name: str, text: str, scope: Scope, data: Data) -> Iterator[tuple[s
         yield f"{name}_{table.labels[k][at]}", table.name, replace(data, tables={table.name: line})
 
 
-def _amounts(scope: Scope, text: str, data: Data, sam: Matrix) -> Floats:
+def _figures(scope: Scope, text: str, data: Data, sam: Matrix) -> Floats:
+    """One for each account or group of the scope."""
     refuse_strays(scope, text, data)
     evaluator, axis = Evaluator(scope, data), scope.axes[0]
-    figures, group = evaluator(text, "amount"), axis.group[axis.members]
-    outlays = sam.outlays[axis.members]
-    totals, members = sums(group, outlays, len(axis)), np.bincount(group)
+    figures = evaluator(text, "amount")
+    totals = sums(axis.group[axis.members], sam.outlays[axis.members], len(axis))
     if len(lacking := np.flatnonzero(evaluator.blank(anywhere=True) & (totals != 0))):
         raise InputError(
             f"{text} has no figure for {listing(map(scope.label, lacking))}, and that is not taken "
             "for zero. Give each one, which may be 0, or leave them out of 'of'."
         )
-    amounts = np.zeros(len(sam.rows))
-    shares = np.where(totals[group] != 0, ratio(outlays, totals[group]), 1 / members[group])
-    amounts[axis.members] = figures[group] * shares
-    return amounts
+    return np.asarray(figures, float)
+
+
+def _sharing(scope: Scope, sam: Matrix) -> sparse.csr_array:
+    """Accounts by groups. The members of a group share its figure by their outlays."""
+    axis = scope.axes[0]
+    members = np.arange(len(sam.rows))[axis.members]
+    group, outlays = axis.group[members], sam.outlays[members]
+    totals, counts = sums(group, outlays, len(axis)), np.bincount(group)
+    shares = np.where(totals[group] != 0, ratio(outlays, totals[group]), 1 / counts[group])
+    return sparse.csr_array((shares, (members, group)), (len(sam.rows), len(axis)))
+
+
+def _evaluated(
+    name: str,
+    spec: SatelliteSpec,
+    sources: Mapping[str, Source],
+    data: Data,
+    sam: Matrix,
+    scope: Scope,
+) -> Iterator[Satellite]:
+    """The errors of its sources are followed through the formula as they are through rules."""
+
+    def figures(own: Data) -> dict[str, Floats]:
+        members = _members(name, spec.take, scope, own)
+        return {member: _figures(scope, text, read, sam) for member, text, read in members}
+
+    def response(source: str, pattern: Floats | float) -> Floats:
+        table = data.tables[source]
+        moved = replace(table, values=table.values * (1 + STEP * pattern))
+        changed = figures(replace(data, tables={**data.tables, source: moved}))
+        return np.array([(changed[member] - own) / STEP for member, own in base.items()])
+
+    base, sharing = figures(data), _sharing(scope, sam)
+    errors: list[dict[str, sparse.csr_array]] = [{} for _ in base]
+    for source in dict.fromkeys(own.head for own in names_in([spec.take]) if own.head in sources):
+        error, bias = sources[source].error or 0.0, sources[source].bias or 0.0
+        if error or bias:
+            squares = [response(source, own) ** 2 for own in sign_patterns(data.tables[source])]
+            noises, biases = error * np.sqrt(np.mean(squares, axis=0)), bias * response(source, 1.0)
+            for own, noise, shared in zip(errors, noises, biases, strict=True):
+                columns = [sparse.diags_array(noise), sparse.csr_array(shared[:, None])]
+                own[source] = sharing @ sparse.hstack(columns, "csr")
+    for (member, amounts), own in zip(base.items(), errors, strict=True):
+        yield Satellite(member, sharing @ amounts, spec.unit, own)
 
 
 def evaluate_satellites(
@@ -95,17 +138,11 @@ def evaluate_satellites(
     sam: Matrix,
     accounts: Accounts,
 ) -> list[Satellite]:
-    """A quantity has the largest errors that its sources state."""
-    found = []
+    found: list[Satellite] = []
     for name, spec in specs.items():
         with located(spec.place):
             scope = Scope.per(accounts, spec.of)
             if not len(scope):
                 raise InputError(f"No account is '{spec.of}'. Say with 'of' which have {name}.")
-            read = list(dict.fromkeys(n.head for n in names_in([spec.take]) if n.head in sources))
-            error = max((sources[own].error or 0.0 for own in read), default=0.0)
-            bias = max((sources[own].bias or 0.0 for own in read), default=0.0)
-            for member, text, own in _members(name, spec.take, scope, data):
-                amounts = _amounts(scope, text, own, sam)
-                found.append(Satellite(member, amounts, spec.unit, " and ".join(read), error, bias))
+            found += _evaluated(name, spec, sources, data, sam, scope)
     return found

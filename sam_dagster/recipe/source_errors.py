@@ -28,7 +28,7 @@ from sam_dagster.recipe.rule_graph import PlacedRule
 from sam_dagster.recipe.rules import BlockBuilder, overwritten
 from sam_dagster.recipe.schema import Source
 
-_STEP, _PATTERNS, _FELT = 1e-6, 8, 1e-7
+STEP, _PATTERNS, _FELT = 1e-6, 8, 1e-7
 
 Rebuild = Callable[[Mapping[str, Table]], Matrix]
 """Gives the matrix with these tables in place of the real ones."""
@@ -45,8 +45,8 @@ def errors_from_sources(
     base = rebuild({}).at(prior.i, prior.j)
 
     def response(name: str, pattern: Floats | float) -> Floats:
-        table = replace(tables[name], values=tables[name].values * (1 + _STEP * pattern))
-        change = ratio(rebuild({name: table}).at(prior.i, prior.j) - base, base) / _STEP
+        table = replace(tables[name], values=tables[name].values * (1 + STEP * pattern))
+        change = ratio(rebuild({name: table}).at(prior.i, prior.j) - base, base) / STEP
         return np.where(np.abs(change) > _FELT, change, 0.0)
 
     stated, biases, variances = np.zeros(len(base), bool), {}, {}
@@ -54,7 +54,9 @@ def errors_from_sources(
         source = sources[name]
         error = source.error or (0.0 if states_errors(source) else DEFAULT_STANDARD_ERROR)
         # A fixed source needs only to show which cells it reaches.
-        patterns = _patterns(table) if error else [np.random.default_rng(0).random(len(table.ids))]
+        patterns = (
+            sign_patterns(table) if error else [np.random.default_rng(0).random(len(table.ids))]
+        )
         square = np.mean([response(name, pattern) ** 2 for pattern in patterns], axis=0)
         stated |= (square > 0) & states_errors(source)
         variances[name] = error**2 * square
@@ -65,7 +67,7 @@ def errors_from_sources(
     return Known(from_sources=np.where(stated, whole, np.nan), biases=biases, variances=variances)
 
 
-def _patterns(table: Table) -> list[Floats]:
+def sign_patterns(table: Table) -> list[Floats]:
     """Signs that make up to eight neighbours in a line independent, and others so on average."""
     place = table.codes.sum(axis=1)
     count = min(_PATTERNS, 1 << int(place.max(initial=0)).bit_length())

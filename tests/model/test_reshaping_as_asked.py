@@ -80,3 +80,19 @@ def test_a_frame_with_its_totals_is_refused(label):
     sam.loc[label] = sam.sum()
     with pytest.raises(sd.SamError, match=label):
         sd.multipliers(sam, "gov|si|row")
+
+
+def test_a_grouping_that_merges_nothing_is_refused():
+    sam = small_economy()
+    with pytest.raises(sd.InputError, match="'macro_account' puts no accounts together"):
+        sd.aggregate(sam, accounts=pd.DataFrame({"account": sam.index, "kind": "other"}))
+
+
+def test_a_few_accounts_are_merged_by_name(samd, tmp_path):
+    sd.write_sam(sam := small_economy(), tmp_path / "sam.csv")
+    groups = "--merge", "made=a1,a2", "--merge", "earned=lab|cap"
+    assert samd("aggregate", tmp_path / "sam.csv", *groups, "-o", tmp_path / "few.csv").status == 0
+    merged = sd.read_sam(tmp_path / "few.csv")
+    assert len(merged) == len(sam) - 2
+    paid = sam.loc[["lab", "cap"], ["a1", "a2"]].to_numpy().sum()
+    assert merged.loc["earned", "made"] == pytest.approx(paid)

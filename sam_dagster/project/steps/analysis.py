@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sam_dagster.estimation.estimate import Estimate
 from sam_dagster.estimation.linearised import MOST_UNASKED
@@ -69,14 +70,26 @@ def states_errors(stage: Stage) -> bool:
     return bool(is_smooth and (stage.spec.reliability or stage.errors.sources))
 
 
+def satellite_about(own: Satellite) -> list[object]:
+    """All but its amounts. Each source's errors are stored as their rows, columns and values."""
+    cells = {name: errors.tocoo() for name, errors in own.errors.items()}
+    errors = {
+        name: [at.row.tolist(), at.col.tolist(), at.data.tolist()] for name, at in cells.items()
+    }
+    return [own.name, own.unit, errors]
+
+
 def stored_satellites(inputs: Inputs) -> list[Satellite]:
     if "satellites" not in inputs:
         return []
-    table = inputs.tables("satellites")["satellites"]
-    return [
-        Satellite(name, table[name].to_numpy(float), *rest)
-        for name, *rest in inputs.get("satellites", "values_about.json")
-    ]
+    table, found = inputs.tables("satellites")["satellites"], []
+    for name, unit, stored in inputs.get("satellites", "values_about.json"):
+        errors = {
+            source: sparse.csr_array((values, (i, j)), (len(table), max(j, default=0) + 1))
+            for source, (i, j, values) in stored.items()
+        }
+        found.append(Satellite(name, table[name].to_numpy(float), unit, errors))
+    return found
 
 
 def table_files(tables: Mapping[str, pd.DataFrame]) -> dict[str, object]:

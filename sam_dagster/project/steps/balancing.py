@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from sam_dagster.estimation.estimate import Estimate, estimate
 from sam_dagster.estimation.linearised import MOST_UNASKED, Linearised
@@ -29,7 +28,7 @@ from sam_dagster.project.steps.step import SOURCES, Inputs, Output, Step, matrix
 from sam_dagster.project.store import Store
 from sam_dagster.quality import findings
 from sam_dagster.recipe.controls_table import read_controls
-from sam_dagster.recipe.reshaping import heirs_through, reshape_all
+from sam_dagster.recipe.reshaping import Succession, reshape_all
 
 _DESCRIPTIONS = {
     "macro_balance": "The balanced macro SAM, whose cells control the detailed blocks.",
@@ -257,11 +256,11 @@ def reshaper(
     return partial(reshape_all, steps, tables, accounts)
 
 
-def heirs(setup: Setup, inputs: Inputs, stage: Stage) -> sparse.csr_array:
-    """Each finished account's share of each of the stage's."""
+def succession(setup: Setup, inputs: Inputs, stage: Stage) -> Succession:
+    """From the stage's accounts to the finished ones."""
     steps = setup.recipe.reshape
     tables = {name: inputs.table(name) for step in steps for name in step.sources}
-    return heirs_through(steps, tables, stage.accounts, inputs.matrix(stage.name))
+    return Succession(steps, tables, stage.accounts, inputs.matrix(stage.name))
 
 
 def reshaping_reads(setup: Setup) -> list[str]:

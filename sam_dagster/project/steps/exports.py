@@ -11,7 +11,7 @@ from sam_dagster.model.errors import located
 from sam_dagster.model.evaluation import Evaluator
 from sam_dagster.model.matrix import Matrix
 from sam_dagster.model.scope import Scope
-from sam_dagster.project.steps.balancing import heirs, stages
+from sam_dagster.project.steps.balancing import stages, succession
 from sam_dagster.project.steps.setup import Setup
 from sam_dagster.project.steps.step import Inputs
 from sam_dagster.recipe.satellites import refuse_strays
@@ -50,6 +50,6 @@ def _layer(setup: Setup, inputs: Inputs, text: str) -> Matrix:
     scope = Scope.of_block(stage.accounts, _PRODUCTS, f"* except {_PRODUCTS}")
     refuse_strays(scope, text, data)
     cells = Evaluator(scope, data)(text, "amount"), (scope.accounts_at(0), scope.accounts_at(1))
-    follow, codes = heirs(setup, inputs, stage), inputs.matrix("sam").rows
-    moved = (follow @ sparse.csr_array(cells, (len(stage.accounts),) * 2) @ follow.T).tocoo()
+    layer, codes = sparse.csr_array(cells, (len(stage.accounts),) * 2), inputs.matrix("sam").rows
+    moved = succession(setup, inputs, stage).of_cells(layer)
     return Matrix.of_cells(codes, codes, moved.row, moved.col, moved.data)

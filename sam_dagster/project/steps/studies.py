@@ -12,11 +12,12 @@ from sam_dagster.model.satellites import carried, satellite_table
 from sam_dagster.project.steps.analysis import (
     fed_cells,
     feeds,
+    satellite_about,
     states_errors,
     stored_satellites,
     table_files,
 )
-from sam_dagster.project.steps.balancing import Stage, heirs, reshaper, reshaping_reads, stages
+from sam_dagster.project.steps.balancing import Stage, reshaper, reshaping_reads, stages, succession
 from sam_dagster.project.steps.setup import Setup, suites
 from sam_dagster.project.steps.step import Inputs, Output, Step
 from sam_dagster.quality import findings
@@ -98,13 +99,15 @@ def _satellites(setup: Setup, stage: Stage, inputs: Inputs) -> Output:
         balanced,
         stage.accounts,
     )
-    found = carried(found, heirs(setup, inputs, stage))
+    found = carried(found, succession(setup, inputs, stage).heirs)
     table = satellite_table(found, inputs.final()[1])
-    about = [[own.name, own.unit, own.source, own.error, own.bias] for own in found]
     cells = table.melt("account", var_name="quantity")
     cells = cells[cells["value"] != 0]
     return Output(
-        {"values_satellites.parquet": table, "values_about.json": about},
+        {
+            "values_satellites.parquet": table,
+            "values_about.json": [satellite_about(own) for own in found],
+        },
         {f"total of {own.name}": float(own.amounts.sum()) for own in found},
         [cells.assign(subject=cells["quantity"] + " of " + cells["account"])],
     )
@@ -154,5 +157,5 @@ def _impact(setup: Setup, stage: Stage, inputs: Inputs) -> Output:
             stage.accounts,
         )
         people = Distribution(population, spec.line)
-    tables = scenario_tables(study, recipe.scenarios, people, heirs(setup, inputs, stage))
+    tables = scenario_tables(study, recipe.scenarios, people, succession(setup, inputs, stage))
     return _output(study, tables, {"scenarios": headlines(tables["totals"]), "notes": notes})
