@@ -7,8 +7,9 @@ from contextlib import suppress
 
 import pandas as pd
 import psutil
+import pytest
 from helpers import ROOT, SAMD, append, edit, example, make, matrix, series, write
-from servers import Dagster, browser_page, eventually, free_port, needs_chromium, running
+from servers import CHROMIUM, Dagster, browser_page, eventually, free_port, needs_chromium, running
 
 import sam_dagster as sd
 
@@ -73,10 +74,29 @@ def test_a_day_in_the_ui(project, tmp_path):
         assert by_schedule["status"] == "SUCCESS"
         assert by_schedule["tags"]["dagster/schedule_name"] == "mozambique_1994_schedule"
 
-        family = psutil.Process(served.pid).children(recursive=True)
-        served.kill()
-        assert len(family) > 3
-        eventually(lambda: not any(map(is_alive, family)), 60)
+        kill_and_find_no_process_left(served)
+
+
+@pytest.mark.skipif(bool(CHROMIUM), reason="the day in the UI covers this")
+def test_the_ui_with_no_browser(project, tmp_path):
+    port, variables = free_port(), os.environ | {"DAGSTER_HOME": str(tmp_path / "home")}
+    dagster, log = Dagster(port), tmp_path / "log"
+    command = [*SAMD, "ui", project, "--port", port, "--no-browser"]
+    with log.open("wb") as printed, running(command, env=variables, stdout=printed) as served:
+        eventually(lambda: b"Serving" in log.read_bytes())
+        assert not stale(dagster, "template")
+        edit(project / "sources/trade.csv", "c_food,70", "c_food,66")
+        by_sensor = dagster.finished("template", 2)
+        assert by_sensor["status"] == "SUCCESS" and "supply" in by_sensor["assets"]
+        assert matrix(project / "output/sam.csv").loc["c_food", "abroad"] < 69.4
+        kill_and_find_no_process_left(served)
+
+
+def kill_and_find_no_process_left(served):
+    family = psutil.Process(served.pid).children(recursive=True)
+    served.kill()
+    assert len(family) > 3
+    eventually(lambda: not any(map(is_alive, family)), 60)
 
 
 def is_alive(process):

@@ -156,6 +156,7 @@ def test_damaged_state_is_made_again(project, damage):
     assert contents(project / "output") == before
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there the flag does not protect a folder")
 def test_a_read_only_output_folder(project, samd):
     before = contents(project / "output")
     revise(project)
@@ -233,3 +234,28 @@ def test_a_file_that_is_open_is_named_and_nothing_changes(tmp_path, monkeypatch)
             tmp_path / "output", dict.fromkeys(("a.csv", "new", "sam.xlsx"), b"new"), set()
         )
     assert contents(tmp_path / "output") == old
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows locks an open file")
+def test_a_workbook_open_in_excel_while_a_terminal_stands_in_the_output(project, monkeypatch, samd):
+    """Excel lets others read the workbook, and not even that for its owner file."""
+    import _winapi
+
+    def held(path, sharing):
+        read_and_write = _winapi.GENERIC_READ | _winapi.GENERIC_WRITE
+        return _winapi.CreateFile(
+            str(path), read_and_write, sharing, 0, _winapi.OPEN_EXISTING, 0, 0
+        )
+
+    monkeypatch.chdir(project / "output")
+    before, owner = contents(Path()), held(write(Path("~$sam.xlsx"), "me"), 0)
+    workbook = held("sam.xlsx", 1)
+    revise(project)
+    refused = samd("build", "..")
+    _winapi.CloseHandle(workbook)
+    assert refused.status == 2 and "sam.xlsx: cannot be written" in refused.err
+    assert {name: Path(name).read_bytes() for name in before} == before
+    assert samd("build", "..").status == 0
+    _winapi.CloseHandle(owner)
+    assert contents(Path()).keys() == {*before, "~$sam.xlsx"}
+    assert Path("sam.csv").read_bytes() != before["sam.csv"]
