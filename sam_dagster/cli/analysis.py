@@ -209,7 +209,8 @@ def uncertainty(
         "The widest intervals",
         aggregates.loc[(aggregates["high"] - aggregates["low"]).sort_values(ascending=False).index],
     )
-    shares = found.sources if found.draws else found.sources.drop(columns="standard_error")
+    # With no draws the shares are exact.
+    shares = found.sources.drop(columns=["standard_error"] * (not found.draws), errors="ignore")
     print_table(f"What causes the variance of {found.ranked}", shares.round(1))
     say("", f"Wrote {out}." if out else "Give -o for all the intervals.")
 

@@ -157,3 +157,13 @@ def test_even_growth_strains_nothing(samd, tmp_path):
     path = write(tmp_path / "totals.csv", totals)
     printed = samd("update", old, "--rows", path, "--columns", path, "-o", tmp_path / "out.csv").out
     assert "most strain" not in printed and "moved most" not in printed
+
+
+def test_rounded_cells_make_no_suspects():
+    sam = balanced_sam(3, accounts=30)
+    rounded = (sam * 4 / np.median(sam.to_numpy()[sam != 0])).round()
+    assert not sd.check(rounded).balanced
+    assert sd.balance(rounded).suspects.empty
+    row, column = rounded.stack().idxmax()
+    rounded.loc[row, column] *= 10
+    assert sd.balance(rounded).suspects["constraint"][0] == f"cell ({row}, {column})"

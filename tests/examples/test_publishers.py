@@ -154,7 +154,8 @@ def test_scotland(tmp_path):
     built.has(["production_taxes", "wages", "surplus"], built.a, table[103:106, :98])
     built.has(built.a, built.c, np.diag(table[107, :98]))
     for account, columns in {
-        "households": [99, 100],
+        "households": [99],
+        "charities": [100],
         "government": [101, 102],
         "investment": [104],
         "stocks": [105, 106],
@@ -203,11 +204,7 @@ def test_a_draft_builds(files, gdp, unworded, samd, tmp_path, monkeypatch):
     [
         (SCOTLAND, [], 168_131.7),
         (SCOTLAND, ["Output & supply", "Combined Use"], 168_131.7),
-        (
-            UK,
-            [f"Table {name} 2019" for name in ("1 - Supply", "2 - Int Con", "2 - Final Demand")],
-            2_238_348,
-        ),
+        (UK, ["2005"], 1_399_643),
     ],
 )
 def test_other_drafts(file, sheets, gdp, samd, tmp_path):
@@ -215,6 +212,13 @@ def test_other_drafts(file, sheets, gdp, samd, tmp_path):
         samd("init", tmp_path, "--from", file, *(f"--sheet={name}" for name in sheets)).status == 0
     )
     Built(tmp_path).has_gdp(gdp)
+
+
+def test_a_draft_drops_a_product_of_placeholders(samd, tmp_path):
+    assert "CPA_U, U hold almost nothing" in samd("init", tmp_path, "--from", CROATIA).out
+    sam, accounts = make(tmp_path).matrix("sam").frame(), tmp_path / "output/accounts.csv"
+    assert sd.check(sam, accounts=accounts).gdp["income"] == pytest.approx(328_040_521, rel=1e-7)
+    assert len(sd.input_output(sam, "D", accounts=accounts)["leontief"]) == 64
 
 
 def main_blocks():
@@ -233,7 +237,7 @@ def main_blocks():
 
 
 @pytest.mark.parametrize(
-    ("path", "blocks"), main_blocks(), ids=lambda value: getattr(value, "stem", "")
+    ("path", "blocks"), list(main_blocks()), ids=lambda value: getattr(value, "stem", "")
 )
 def test_the_main_block_is_found_with_no_options(path, blocks):
     """It stands whole among the figures, and none of it is taken for a total."""

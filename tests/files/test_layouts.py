@@ -1,7 +1,7 @@
 """A known table in random layouts is read back exactly, or refused, and never misread."""
 
 import pytest
-from helpers import sampled
+from helpers import sampled, write
 from layouts import rendered
 
 import sam_dagster as sd
@@ -46,3 +46,10 @@ def test_the_printed_layout_reads_the_same(seed, tmp_path):
     table = sd.show(path)
     again = sd.show(path, **{key: value for key, value in table.layout.items() if key != "file"})
     assert cells_of(again) == cells_of(table) and again.rows.equals(table.rows)
+
+
+def test_lines_that_break_down_one_column_of_the_total_are_set_aside(tmp_path):
+    lines = "food,43110,120,31\ngoods,91250,870,92\nservices,77051,66,57\nTotal,211411,1056,180\n"
+    parts = "Market,152050,,\nOwn use,21603,,\nOther,37758,,\n"
+    table = write(tmp_path / "supply.csv", f"product,output,imports,taxes\n{lines}{parts}")
+    assert sd.show(table).rows["label"].tolist() == ["food", "goods", "services"]

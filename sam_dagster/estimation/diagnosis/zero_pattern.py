@@ -64,6 +64,7 @@ def one_way_error(prior: Matrix, cells: Flags) -> InfeasibleError:
         "No matrix with these non-zero cells can balance.",
         *lines[:12],
         f"Balance would need {counted(int(cells.sum()), 'cell')} at zero: {named}.{negatives}",
+        f"Their value is {amount(np.abs(prior.values[cells]).sum())} in all.",
         (
             "Add the missing payments to the prior, or use --relax "
             "('relax: true') to drop these cells."

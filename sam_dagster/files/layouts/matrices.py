@@ -25,6 +25,7 @@ from sam_dagster.model.errors import InputError, SamError
 from sam_dagster.model.matrix import Matrix
 
 _IN_ORDER = "The headings differ from the row labels, so columns were taken in the rows' order."
+_SMALL = 50
 _SAM_NAME = re.compile(r"(?<![a-z])(sam|mcs|mps)(?![a-z])", re.I)
 
 
@@ -52,16 +53,23 @@ def matrix_among(
         raise NoMatrixError(f"{name}: no SAM found. {_what_else(grids, options)}")
     best, reading = _best(candidates)
     reading.in_sheet = bool(best.grid.sheet)
-    reading.also_found = [
-        f"{other.where} ({other.accounts} accounts{', hidden' * other.grid.hidden})"
-        for other in candidates
-        if other is not best and other.accounts > 2
-    ]
+    others = [other for other in candidates if other is not best and other.accounts > 2]
+    reading.also_found = [_described(other, other.grid is not best.grid) for other in others]
     if reading.panels and options.payer in ("row", "rows"):
         read, place, reading.turned = reading.matrix, reading.place, True
         reading.matrix = Matrix.of_cells(read.rows, read.rows, read.j, read.i, read.values)
         reading.place = lambda i, j: place(j, i)
     return reading
+
+
+def _described(found: Candidate, is_elsewhere: bool) -> str:
+    """Reading a matrix can find more of it, which is worth the time for a small one."""
+    where, accounts = found.where, found.accounts
+    if is_elsewhere and accounts <= _SMALL:
+        with suppress(InputError):
+            reading = found.read()
+            where, accounts = reading.where, len(reading.matrix.rows)
+    return f"{where} ({accounts} accounts{', hidden' * found.grid.hidden})"
 
 
 def unused_options(reading: Reading, options: ReadOptions) -> dict[str, str]:

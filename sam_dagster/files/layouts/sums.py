@@ -208,8 +208,10 @@ class _Search:
             return None
         if called:
             proven = (block[:, agree] != 0).any(axis=1).sum() > 1
-        elif breakdown:  # Its lines can only be those next after a known total.
-            proven = self._digits(block[:, agree], miss[agree]) > 2 * _SPARE_DIGITS
+        elif breakdown:  # Its lines can only be those next after a known total, so few are tried.
+            is_partial = 2 * compared.sum() < np.count_nonzero(printed)  # As "of which" lines are.
+            needed = _SPARE_DIGITS + (0.5 if is_partial else _SPARE_DIGITS)
+            proven = self._digits(block[:, agree], miss[agree]) > needed
         else:
             proven = agree.sum() > 1 and self._digits(block[:, agree], miss[agree]) > self.needed
         if not (proven or self._has_one_part(line, parts, agree)):

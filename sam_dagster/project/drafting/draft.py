@@ -16,7 +16,7 @@ from sam_dagster.files.writing.atomic import replace_file, writing
 from sam_dagster.files.writing.matrices import table_bytes
 from sam_dagster.model.errors import InputError, amount, counted, listing
 from sam_dagster.project.drafting.assignment import assignments
-from sam_dagster.project.drafting.identities import CLOSE, System, find_system
+from sam_dagster.project.drafting.identities import CLOSE, System, find_system, without_placeholders
 from sam_dagster.project.drafting.recipe_text import BALANCE, Draft, heading
 from sam_dagster.project.drafting.tables import Published, open_chosen, published_tables
 from sam_dagster.recipe.loading import RECIPE_FILE
@@ -77,6 +77,7 @@ def _of_system(
     system: System, tables: Sequence[Published], copies: Mapping[Path, str], title: str
 ) -> tuple[dict[str, bytes], list[str]]:
     lines = assignments(system, tables)
+    system = without_placeholders(system)
     draft = Draft(system, lines, copies)
     kind = "a symmetric table" if system.is_symmetric else "supply and use"
     said = [
@@ -86,6 +87,8 @@ def _of_system(
         ),
         *(f"  {name}: {table.where}" for table, name in draft.names.items()),
     ]
+    if system.placeholders:
+        said.append(f"{listing(system.placeholders)} hold almost nothing, and are dropped.")
     if system.output:
         said.append(
             "There is no make matrix, so industries are taken to make their own product first."

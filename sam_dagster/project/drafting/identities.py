@@ -18,6 +18,7 @@ CLOSE = 1e-3
 _MOST_LEFT_OUT = 3
 _MOST_SIDE_TABLES = 6
 _MOST_WAYS = 81
+_SPECK = 1e-10
 
 Line = tuple[Published, str]
 
@@ -38,6 +39,8 @@ class System:
     left_out: list[Line] = field(default_factory=list)
     """The columns without which supply equals use."""
     miss: float = 0.0
+    placeholders: list[str] = field(default_factory=list)
+    """The products and industries that were left out, as their figures are all but zero."""
 
     @property
     def is_symmetric(self) -> bool:
@@ -48,6 +51,26 @@ class System:
 
     def row(self, line: Line) -> Floats:
         return np.asarray(line[0].frame.loc[line[1]].reindex(self.industries, fill_value=0.0))
+
+
+def without_placeholders(system: System) -> System:
+    """Some publishers put a speck in an empty line, so that nothing is divided by zero."""
+    frames = [own.frame.abs() for own in (system.use, system.make) if own]
+    least = _SPECK * frames[0].to_numpy().sum()
+
+    def specks(labels: list[str], axis: int) -> set[str]:
+        sizes = np.sum([own.sum(axis=axis).reindex(labels, fill_value=0) for own in frames], axis=0)
+        return {label for label, size in zip(labels, sizes, strict=True) if 0 < size < least}
+
+    products, industries = specks(system.products, 1), specks(system.industries, 0)
+    gone = (products | industries) - (set(system.products) - products)
+    gone -= set(system.industries) - industries
+    return replace(
+        system,
+        products=[label for label in system.products if label not in gone],
+        industries=[label for label in system.industries if label not in gone],
+        placeholders=sorted(gone),
+    )
 
 
 def _miss(gap: Floats, size: Floats) -> float:

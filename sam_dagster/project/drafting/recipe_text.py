@@ -118,8 +118,11 @@ class Draft:
     def _source(self, table: Published) -> Iterator[str]:
         keys = {"file": self.copies[table.path], **table.layout}
         labels = (pair for own in table.table.about for pair in own.items())
-        if doubted := [label for label, known in labels if known.total == "doubted"]:
-            keys["drop"] = doubted  # Totals by their names, of other figures than this table's.
+        # These are totals by their names, of other figures than this table's.
+        dropped = [label for label, known in labels if known.total == "doubted"]
+        listed = {label for side in table.table.labels for label in side}
+        if dropped := dropped + [label for label in self.system.placeholders if label in listed]:
+            keys["drop"] = dropped
         if table is self.system.use or table is self.system.make:
             keys["sides"] = ["commodity", "activity"][:: -1 if table.turned else 1]
         yield from (f"  {self.names[table]}:", *(f"    {line}" for line in yaml_lines(keys)))

@@ -73,23 +73,25 @@ def published_tables(grids: Mapping[Grid, Path]) -> tuple[list[Published], list[
 
 
 def _chosen(grids: list[Grid], sheets: Sequence[str]) -> tuple[list[Grid], list[str]]:
-    """The sheets that were named; or else the visible ones, of the latest year that any names."""
+    """The sheets that were named; or else the visible ones, of the named or latest year."""
     titles = [grid.sheet for grid in grids if grid.sheet]
-    if sheets:
+    years = sorted({year for title in titles for year in _YEAR.findall(title)})
+    is_year = len(sheets) == 1 and sheets[0] in years and sheets[0] not in titles
+    if sheets and not is_year:
         wanted = {title.strip().casefold() for title in sheets}
         if unknown := wanted - {title.strip().casefold() for title in titles}:
             raise InputError(
                 f"There is no sheet {listing(sorted(unknown))}. There are: {listing(titles, 30)}."
             )
         return [grid for grid in grids if grid.sheet.strip().casefold() in {"", *wanted}], []
-    years = sorted({year for title in titles for year in _YEAR.findall(title)})
+    years = list(sheets) or years
     kept = [
         grid
         for grid in grids
         if not grid.hidden and (not _YEAR.search(grid.sheet) or years[-1] in grid.sheet)
     ]
     note = (
-        f"The sheets have several years, and {''.join(years[-1:])} was taken. For another, name "
-        "its sheets with --sheet."
+        f"The sheets have several years, and {''.join(years[-1:])} was taken. For another, give "
+        "that year, or its sheets, with --sheet."
     )
     return kept, [note] * (len(years) > 1)
