@@ -12,6 +12,7 @@ import time
 import urllib.request
 from contextlib import contextmanager, suppress
 
+import psutil
 import pytest
 
 CHROMIUM = (
@@ -46,11 +47,15 @@ def running(command, **options):
         try:
             yield process
         finally:
+            family = psutil.Process(process.pid).children(True) if process.poll() is None else []
             process.terminate()
             with suppress(subprocess.TimeoutExpired):
                 process.wait(40)
             with suppress(ProcessLookupError, AttributeError):
                 os.killpg(process.pid, signal.SIGKILL)
+            for member in family:  # Windows has no such groups.
+                with suppress(psutil.Error):
+                    member.kill()
 
 
 class Dagster:

@@ -33,6 +33,10 @@ def satellites_of(table: pd.DataFrame, accounts: Accounts) -> tuple[list[Satelli
     if table.index.has_duplicates:
         twice = listing(table.index[table.index.duplicated()].unique())
         raise InputError(f"These accounts have several lines: {twice}. Keep one each.")
+    is_known = table.index.isin(accounts.codes)
+    if is_known.sum() > 1:  # A line that is no account, and adds up the others, is their total.
+        adds_up = np.isclose(table.fillna(0.0), table[is_known].sum(), rtol=1e-4).all(axis=1)
+        table = table[is_known | ~adds_up]
     if unknown := [code for code in table.index if code not in accounts.position]:
         raise InputError(
             f"The SAM has no account {listing(unknown)}.{suggestion(unknown[0], accounts.codes)} "

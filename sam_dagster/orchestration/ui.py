@@ -109,6 +109,11 @@ class Server:
         self.process.stdin.close()
         with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
             self.process.wait(60)
+            # The rest of its group were killed, and the system takes a moment to clear them.
+            with suppress(OSError):
+                for _ in range(20 if sys.platform != "win32" else 0):
+                    os.killpg(self.process.pid, 0)
+                    time.sleep(0.1)
 
     def wait_until_loaded(self) -> None:
         while not self._ask("{ version }"):

@@ -25,12 +25,19 @@ from sam_dagster.recipe.study_schema import SatelliteSpec
 
 
 def read_satellite_table(content: bytes, name: str) -> pd.DataFrame:
-    """`account`, and a column for each quantity. A blank is NaN."""
+    """`account`, and a column for each quantity. A blank is NaN. Columns of text are left out."""
     body = open_table(content, name, ReadOptions(), ["account"])
     body.refuse_repeated_headings()
     grid, codes = body.grid, body.column("account")
     columns = np.array([k for k, text in body.headings.items() if text and k != codes], int)
     cells = grid.codes[np.ix_(body.rows, columns)]
+    is_text = (grid.readings.is_word & ~grid.readings.is_withheld)[cells] & (cells != 0)
+    of_figures = ~(is_text.any(axis=0) & (is_text | (cells == 0)).all(axis=0))
+    columns, cells = columns[of_figures], cells[:, of_figures]
+    for row in body.rows[grid.codes[body.rows, codes] == 0][:1]:
+        raise InputError(
+            f"{grid.place(row, codes)}: the account is blank. Give it, or remove the line."
+        )
     for row, column in np.argwhere(grid.readings.is_withheld[cells])[:1]:
         raise InputError(
             f"{grid.place(body.rows[row], columns[column])}: the figure for "

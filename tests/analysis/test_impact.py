@@ -186,11 +186,22 @@ def test_intervals_match_those_of_the_multipliers():
         ("account,jobs\na_farms,500\na_firms,c\n", "B3"),
         ("account,jobs\na_farms,500\na_firms,..\n", "B3.*withheld"),
         (JOBS + "a_firms,1\n", "several lines: a_firms"),
+        (JOBS + ",1\n", "A4: the account is blank"),
+        (JOBS + "Total,900\n", "no account Total"),
     ],
 )
 def test_a_faulty_satellite_table_is_refused(tmp_path, table, message):
     with pytest.raises(sd.InputError, match=message):
         sd.multipliers(matrix(SAM), accounts=ACCOUNTS, satellites=write(tmp_path / "s.csv", table))
+
+
+def test_names_and_a_total_may_stand_among_the_satellites(tmp_path):
+    table = "account,name,jobs\na_farms,Farms,500\na_firms,,300\nJumlah,,800\n"
+    plain, dressed = (
+        sd.multipliers(matrix(SAM), accounts=ACCOUNTS, satellites=write(tmp_path / "s.csv", own))
+        for own in (JOBS, table)
+    )
+    pd.testing.assert_frame_equal(plain.summary, dressed.summary)
 
 
 def test_the_summary_gains_a_column(tmp_path, samd):
