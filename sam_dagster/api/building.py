@@ -11,7 +11,7 @@ import pandas as pd
 from sam_dagster.files.writing.atomic import recover_folder, writing
 from sam_dagster.model.errors import DataError, SamError, joined, listing, located
 from sam_dagster.model.log import logger
-from sam_dagster.model.settings import CLUSTER_VARIABLE
+from sam_dagster.model.settings import CLUSTER_VARIABLE, collect_seldom
 from sam_dagster.project.graph import Project, part_or_fault, series_in, with_upstream
 from sam_dagster.project.running import Runner
 from sam_dagster.project.state.overview import publish_overview
@@ -113,22 +113,28 @@ def _build_parts(folder: Path, at: str | None, how: _How) -> list[Build | SamErr
     series = None if at else series_in(folder)
     if series is None:
         return [_build_one(folder, at, how)]
-    plans = {part: part_or_fault(folder, part) for part in series.values}
+    # Planning reads a value's tables, so one that was never built is left to its worker.
+    new = [part for part in series.values if not Store(folder, part).record(EXPORTS)]
+    plans = {part: part_or_fault(folder, part) for part in series.values if part not in new[1:]}
     busy = [
         part
-        for part, project in plans.items()
-        if isinstance(project, Project) and (how.force or Planner(project).why_stale(EXPORTS))
+        for part in series.values
+        if part in new
+        or (
+            isinstance(plan := plans[part], Project)
+            and (how.force or Planner(plan).why_stale(EXPORTS))
+        )
     ]
     built = {}
     if len(busy) > 1:
         from joblib import Parallel, cpu_count, delayed
 
-        logger.info("%s: %d of %d values to build", folder.name, len(busy), len(plans))
-        with Parallel(min(len(busy), cpu_count())) as workers:
+        logger.info("%s: %d of %d values to build", folder.name, len(busy), len(series.values))
+        with Parallel(min(len(busy), cpu_count()), initializer=collect_seldom) as workers:
             built = dict(
                 zip(busy, workers(delayed(_part)(folder, part, how) for part in busy), strict=True)
             )
-    outcomes = [built.get(part) or _part(folder, part, how, plan) for part, plan in plans.items()]
+    outcomes = [built.get(part) or _part(folder, part, how, plans[part]) for part in series.values]
     for project in [plan for plan in plans.values() if isinstance(plan, Project)][:1]:
         if project.setup.output.parent.is_dir():
             publish_overview(project)  # The list of values may have changed, with nothing stale.

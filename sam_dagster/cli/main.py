@@ -12,6 +12,7 @@ from sam_dagster.cli import analysis, balancing, matrices, projects, showing, st
 from sam_dagster.cli.terminal import print_json
 from sam_dagster.model.errors import InputError, SamError
 from sam_dagster.model.log import logger
+from sam_dagster.model.settings import collect_seldom
 
 INTERRUPTED = 130
 
@@ -75,8 +76,7 @@ def main() -> None:
         # A console or file in a legacy code page cannot take every label.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
-    # The libraries create millions of lasting objects, which the collector would walk repeatedly.
-    gc.set_threshold(200_000, 50, 50)
+    collect_seldom()
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)
