@@ -7,8 +7,10 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import jsonschema
+import pandas as pd
 import pytest
 import yaml
 from helpers import EXAMPLES, ROOT, contents, edit, matrix
@@ -20,6 +22,8 @@ from sam_dagster.recipe.json_schema import recipe_schema
 
 # Built twice by the first release, and never to be rebuilt. Its report is left out, for its size.
 FIXTURE = ROOT / "tests/fixtures/format_1"
+# What format 1 came to hold later, likewise. Its reports and workbooks are left out.
+SERIES = ROOT / "tests/fixtures/format_1_series"
 
 
 def arguments(name, function):
@@ -69,14 +73,22 @@ def surface():
         yield f"command {name}"
         yield from (f"command {name} {flag}" for option in command.params for flag in option.opts)
     yield from recipe_keys(schema := recipe_schema(), "recipe", schema)
-    for example in ("zimbabwe_1991", "mozambique_1995"):
-        for step in Project(EXAMPLES / example).steps.values():
-            yield f"asset {example}/{step.name}"
+    examples = [Project(EXAMPLES / name) for name in ("zimbabwe_1991", "mozambique_1995")]
+    for project in (*examples, Project(SERIES, "2024")):
+        for step in project.steps.values():
+            yield f"asset {project.name}/{step.name}"
             yield from (f"check {check.name}" for check in step.checks)
 
 
-def test_the_public_surface_is_pinned(project):
-    found = {*surface(), *(f"output {name}" for name in contents(project / "output"))}
+@pytest.fixture
+def stored_series(tmp_path):
+    return shutil.copytree(SERIES.parent, tmp_path / "stored") / SERIES.name
+
+
+def test_the_public_surface_is_pinned(project, stored_series):
+    outputs = sd.build(stored_series, at="2024").output, project / "output"
+    names = [*(name for own in outputs for name in contents(own)), *outputs[0].parent.glob("*.*")]
+    found = {*surface(), *(f"output {Path(name).name}" for name in names)}
     pinned = set((ROOT / "tests/surface.txt").read_text(encoding="utf-8").splitlines())
     assert not pinned - found, "a release promised these"
     assert not found - pinned, "add these to tests/surface.txt, if they are meant to be public"
@@ -114,6 +126,17 @@ def test_a_project_built_in_format_1_opens_whole(tmp_path, samd):
     edit(folder / "sources/costs.csv", "110", "115")
     sd.build(folder)
     assert "sources/costs.csv" in samd("history", folder, "--since", 1, "--json").json["causes"]
+
+
+def test_a_series_with_a_fed_source_and_satellites_opens_whole(stored_series, samd):
+    stored = matrix(stored_series / "output/2024/sam.csv")
+    story = sd.explain(stored_series, "c_food", "abroad", at="2024")
+    assert story["value"] == stored.loc["c_food", "abroad"]
+    assert len(samd("history", stored_series, "--at", 2024, "--json").json["builds"]) == 1
+    build = sd.build(stored_series, at="2024")
+    assert build.sam.to_numpy() == pytest.approx(stored.to_numpy(), rel=1e-6)
+    jobs = pd.read_excel(build.output / "impact.xlsx", "totals", engine="openpyxl").iloc[0]
+    assert jobs["quantity"] == "jobs" and jobs["low"] < jobs["total"] < jobs["high"]
 
 
 def test_the_published_schema_is_current_and_accepts_the_examples():
