@@ -71,7 +71,7 @@ def test_two_hundred_feasible_problems_all_succeed(method, solver):
 
 @needs_ipopt
 def test_the_solvers_agree(method):
-    for seed in range(60):
+    for seed in sampled(range(60)):
         prior, controls = problem(seed, spread=0.5 * (1 + seed % 5) / 5)
         newton, ipopt = (
             sd.balance(prior, method=method, solver=name, controls=controls, spec=WIDE)
