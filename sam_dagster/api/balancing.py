@@ -30,7 +30,7 @@ from sam_dagster.files.formats.grid import ReadOptions
 from sam_dagster.files.formats.yaml import read_yaml
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Floats
-from sam_dagster.model.errors import InputError, located
+from sam_dagster.model.errors import InputError, listing, located
 from sam_dagster.model.evaluation import Data
 from sam_dagster.model.matrix import Matrix, labels_of, numbers_of, texts_of, union
 from sam_dagster.model.schema import validate
@@ -41,6 +41,7 @@ from sam_dagster.recipe.sources import load_sources
 
 TotalsLike: TypeAlias = Mapping[Any, float] | pd.Series
 SpecLike = Mapping[str, Any] | PathLike | None
+_STRAYS = 2  # A table with so few labels on one side only is a SAM with a slip.
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,15 +149,20 @@ def later_year(
     position: float | None,
 ) -> Request:
     """An update from whatever is known. The method is `bayes` unless given."""
-    if position is not None and (extras.later is None or not 0 < position < 1):
+    if position is not None and (extras.later is None or not 0 <= position <= 1):
         raise InputError("A position lies between 0 and 1, and goes with a later table.")
     settled: dict[str, Any] = {"growth": spec.growth or Growth(), "method": spec.method or "bayes"}
-    if spec.balance is None:
-        # Totals for both sides say for themselves whether the table balances.
-        settled["balance"] = table.rows == table.columns and not all(extras.totals)
-    asked = request(
-        table, spec.model_copy(update=settled), controls, accounts, extras, position or 0.5
-    )
+    lone, notes = set(table.rows) ^ set(table.columns), tuple[str, ...]()
+    # Totals for both sides say for themselves whether the table balances.
+    if spec.balance is None and (all(extras.totals) or len(lone) > _STRAYS):
+        settled["balance"] = False
+        if not all(extras.totals) and set(table.rows) & set(table.columns):
+            notes = (
+                f"It is not made to balance, as {listing(sorted(lone))} are on one side only.",
+            )
+    spec = spec.model_copy(update=settled)
+    asked = request(table, spec, controls, accounts, extras, 0.5 if position is None else position)
+    asked = replace(asked, problem=replace(asked.problem, notes=(*asked.problem.notes, *notes)))
     if not (len(asked.problem.constraints) or extras.later or asked.spec.growth != Growth()):
         raise InputError(
             "Nothing is known of the new year. Give row and column totals, controls, or a later "

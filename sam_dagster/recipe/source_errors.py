@@ -28,7 +28,7 @@ from sam_dagster.recipe.rule_graph import PlacedRule
 from sam_dagster.recipe.rules import BlockBuilder, overwritten
 from sam_dagster.recipe.schema import Source
 
-STEP, _PATTERNS, _FELT = 1e-6, 8, 1e-7
+STEP, _PATTERNS, _TURNS, _FELT = 1e-6, 8, 1009, 1e-7
 
 Rebuild = Callable[[Mapping[str, Table]], Matrix]
 """Gives the matrix with these tables in place of the real ones."""
@@ -68,14 +68,20 @@ def errors_from_sources(
 
 
 def sign_patterns(table: Table) -> list[Floats]:
-    """Signs that make up to eight neighbours in a line independent, and others so on average."""
-    place = table.codes.sum(axis=1)
-    count = min(_PATTERNS, 1 << int(place.max(initial=0)).bit_length())
-    if len(table.keys) > 1:
-        count = _PATTERNS
-        place = place + table.codes[:, 0] * 2
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], len(place))
-    return list(hadamard(count)[:, place % count] * signs)
+    """Changes to the figures that are uncorrelated, each with a mean square of one.
+
+    That is exact in a small table, and within each eight neighbours of a line in a larger one.
+    Each such group has its patterns turned at random, so that distant figures never move as one.
+    """
+    count = len(table.codes)
+    if count <= 2 * _PATTERNS:
+        return list(1.0 * hadamard(1 << max(count - 1, 0).bit_length())[:, :count])
+    place = table.codes.sum(axis=1) + table.codes[:, 0] * 2 * (len(table.keys) > 1)
+    group = np.unique(table.codes // _PATTERNS, axis=0, return_inverse=True)[1].ravel() % _TURNS
+    random = np.random.default_rng(0)
+    turns = np.linalg.qr(random.normal(size=(_TURNS, _PATTERNS, _PATTERNS)))[0]
+    signs = random.choice([-1.0, 1.0], count)
+    return list(np.sqrt(_PATTERNS) * turns[group, :, place % _PATTERNS].T * signs)
 
 
 class _Writes(Provenance):

@@ -167,3 +167,17 @@ def test_rounded_cells_make_no_suspects():
     row, column = rounded.stack().idxmax()
     rounded.loc[row, column] *= 10
     assert sd.balance(rounded).suspects["constraint"][0] == f"cell ({row}, {column})"
+
+
+def test_a_total_that_ends_in_zeros_is_no_rougher_than_its_parts():
+    with pytest.raises(sd.InfeasibleError):
+        sd.balance(hub([0.7, 1.9]), controls=wage_bills([0.721, 1.897], 2.6))
+
+
+def test_rounded_shares_give_way_when_the_prior_has_one_of_them():
+    shares = [
+        {"name": own, "sum": ["wages", own], "over": "receipts(wages)", "value": share}
+        for own, share in (("trade00", 0.3), ("trade01", 0.71))
+    ]
+    wages = sd.balance(hub([30, 70]), spec={"constraints": shares}).matrix.loc["wages"]
+    assert wages["trade00"] / wages.sum() == pytest.approx(0.295)

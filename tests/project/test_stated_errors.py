@@ -8,6 +8,7 @@ from helpers import append, edit, example, make, write
 import sam_dagster as sd
 from sam_dagster.project.graph import Project
 from sam_dagster.project.steps.balancing import stages
+from sam_dagster.recipe.source_errors import sign_patterns
 
 OFFICIAL = {
     "accounts.csv": "account,kind,macro_account\nfarm,activity,A\nmill,activity,A\n"
@@ -161,3 +162,16 @@ balance:
     recipe = recipe.replace("}}\nblocks", "}, last: {file: last.csv, layout: sam}}\nblocks")
     write(official / "next/sam.yaml", recipe.partition("true")[0] + "{later: last}}\n")
     np.testing.assert_allclose(make(official / "next").matrix("sam").frame(), 2 * old, rtol=1e-8)
+
+
+@pytest.mark.parametrize(("lines", "tolerance"), [(12, 1e-9), (200, 0.25)])
+def test_the_errors_of_distant_figures_neither_cancel_nor_add(tmp_path, lines, tolerance):
+    figures = "item,value\n" + "".join(f"k{k},{k + 1}\n" for k in range(lines))
+    write(tmp_path / "accounts.csv", "account\na\nb\n")
+    write(tmp_path / "t.csv", figures)
+    recipe = "format: 1\nsources: {t: t.csv}\nblocks: {all: {cells: [a, b], take: t.k0}}\n"
+    table = make(write(tmp_path / "sam.yaml", recipe).parent, "sources/t").table("t")
+    patterns = np.array(sign_patterns(table))
+    np.testing.assert_allclose((patterns**2).mean(axis=0), 1)
+    of_sums = np.sqrt(((patterns[:, 8:] + patterns[:, :-8]) ** 2).mean(axis=0) / 2)
+    assert np.abs(of_sums - 1).mean() < tolerance and of_sums.min() > 0.2

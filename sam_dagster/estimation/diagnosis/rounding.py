@@ -71,9 +71,10 @@ def with_rates_reconciled(problem: Problem) -> tuple[Problem, list[Change]]:
     )
     is_ratio = np.array([family.over is not None for family in constraints.families], bool)
     chosen = constraints.exact & (constraints.lower == 0) & is_ratio[constraints.family]
-    for row in np.flatnonzero(
-        chosen & np.isin(constraints.family, constraints.family[chosen & missed])
-    ):
+    # A share that is given alone may hold in the prior, and still be one of a whole that does not.
+    is_alone = np.bincount(constraints.family)[constraints.family] == 1
+    involved = np.isin(constraints.family, constraints.family[chosen & missed]) | is_alone
+    for row in np.flatnonzero(chosen & involved & (chosen & missed).any()):
         below = constraints.family_of(row).over[[constraints.member[row]]].sorted_indices()  # type: ignore[index]
         groups.setdefault(below.indices.tobytes() + below.data.tobytes(), []).append(
             (int(row), below)
@@ -99,9 +100,7 @@ def with_rates_reconciled(problem: Problem) -> tuple[Problem, list[Change]]:
                 assert family.rates is not None
                 old = float(family.rates[constraints.member[row]])
                 changes.append(
-                    Change(
-                        constraints.name(row), family.place, "value", old, old + move, move * size
-                    )
+                    Change(constraints.name(row), family.place, "value", old, old + move, move)
                 )
     if not changes:
         return problem, []

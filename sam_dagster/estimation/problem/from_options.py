@@ -41,7 +41,9 @@ def starting_matrix(prior: Matrix, accounts: Accounts, spec: Balancing, data: Da
             if name not in data.tables or len(data.tables[name].keys) != 2:
                 raise InputError(f"'{name}' is not a source with rows and columns.")
             later = data.tables[name].detail(prior.rows).matrix()
-            prior = interpolated(prior, later, spec.growth.position or 0.5)
+            prior = interpolated(
+                prior, later, 0.5 if spec.growth.position is None else spec.growth.position
+            )
         return with_named_zeros(prior, accounts, spec)
 
 
@@ -75,12 +77,11 @@ def build_problem(
     if spec.growth:
         # Held cells are figures of the new year already.
         fixed = with_errors(problem, accounts, spec, data, known or Known()).fixed
-        level = level_of(compiled, prior, gross_units(prior, accounts, spec) != 0)
+        level, note = level_of(compiled, prior, gross_units(prior, accounts, spec) != 0)
         prior = replace(prior, values=np.where(fixed, 1.0, level) * prior.values)
-        note = f"The table was first multiplied by {amount(level, 5)}, for the new year's level."
-        problem = replace(
-            problem, prior=prior, constraints=compiled(prior), notes=(note,) * (level != 1)
-        )
+        is_between = bool(spec.growth.later or (known and known.between))
+        notes = (note,) * (level != 1 or not is_between)
+        problem = replace(problem, prior=prior, constraints=compiled(prior), notes=notes)
     return with_errors(problem, accounts, spec, data, known or Known())
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sam_dagster.estimation.problem.constraints import Constraints, Family
+from sam_dagster.estimation.problem.constraints import Constraints, Family, rounding_of
 from sam_dagster.estimation.problem.error_supports import Support
 from sam_dagster.estimation.problem.problem import selection
 from sam_dagster.model.accounts import Accounts
-from sam_dagster.model.arrays import Floats
+from sam_dagster.model.arrays import Floats, last_digit
 from sam_dagster.model.errors import InputError, listing, located, suggestion
 from sam_dagster.model.matrix import Matrix
 
@@ -32,14 +32,19 @@ def controls_as_constraints(
     by_name: dict[str, list[ControlLine]] = {}
     for line in lines:
         by_name.setdefault(line.name, []).append(line)
-    return [_control(group, prior, accounts) for group in by_name.values()]
+    # 2.600 is stored as 2.6, so a figure is taken to have as many decimals as most have.
+    figures = np.array([line.figures["value"] for line in lines if line.figures.get("value")])
+    usual = float(np.quantile(last_digit(figures), 0.5, method="higher")) if len(figures) else 1.0
+    return [_control(group, prior, accounts, usual) for group in by_name.values()]
 
 
 def _target(line: ControlLine) -> dict[str, float]:
     return {name: figure for name, figure in line.figures.items() if name != "weight"}
 
 
-def _control(lines: list[ControlLine], prior: Matrix, accounts: Accounts) -> Constraints:
+def _control(
+    lines: list[ControlLine], prior: Matrix, accounts: Accounts, digit: float
+) -> Constraints:
     first, cells, weights = lines[0], [], []
     target = _target(first)
     for line in lines:
@@ -78,7 +83,8 @@ def _control(lines: list[ControlLine], prior: Matrix, accounts: Accounts) -> Con
         np.array([upper]),
     )
     error = target.get("error", 0.0) * (abs(lower) if first.relative_error else 1.0)
-    return replace(control, error=np.array([error]))
+    rounding, spread = rounding_of(np.array([lower if np.isfinite(lower) else upper]), None, digit)
+    return replace(control, error=np.array([error]), rounding=rounding, spread=spread)
 
 
 def totals_as_constraints(

@@ -16,7 +16,7 @@ from sam_dagster.estimation.problem.problem import Causes, selection
 from sam_dagster.model.accounts import Accounts
 from sam_dagster.model.arrays import Flags, Floats, Ints, ratio
 from sam_dagster.model.economy import INVESTORS, MARKETS, Economy
-from sam_dagster.model.errors import InputError
+from sam_dagster.model.errors import InputError, amount
 from sam_dagster.model.matrix import Matrix
 
 STOCKS_KEPT = 0.2
@@ -25,7 +25,11 @@ _GROWTH = {"any": 0.15, "commodity": 0.11, "final": 0.18, "wages": 0.10, "maker"
 _GROWTH |= {"block": 0.1, "stocks": 0.5}
 _NOISE = {"steady": 0.15, "usual": 0.19, "restless": 0.26, "stocks": 0.1}
 _TYPICAL_CELL, _POWER, _MOST_NOISE = 0.002, -0.23, 1.0
-_WELL_KNOWN, _LEAST_COVER, _FAR = 0.25, 0.01, 3.0
+_WELL_KNOWN, _LEAST_COVER, _LEAST_LEFT, _FAR = 0.25, 0.01, 0.15, 3.0
+_NO_LEVEL = (
+    "No large total tells the new year's level, so the table stays near its present one. If prices "
+    "or output have changed, add a total such as value added."
+)
 _TOTAL_TO_VALUE_ADDED = 7.0
 
 
@@ -45,30 +49,46 @@ def interpolated(first: Matrix, second: Matrix, position: float) -> Matrix:
     return both.with_values(np.where(ends[0] * ends[1] > 0, curved, straight))
 
 
-def level_of(compiled: Callable[[Matrix], Constraints], prior: Matrix, net: Flags) -> float:
-    """How much larger the constraints' year is, by their well-known totals of ordinary cells.
+def level_of(
+    compiled: Callable[[Matrix], Constraints], prior: Matrix, net: Flags
+) -> tuple[float, str]:
+    """How much larger the constraints' year is, with a note on that.
 
-    A target that follows the prior says nothing, and one far from the median may be a slip.
+    Well-known totals of ordinary cells tell it best, and other targets are heard only if there are
+    none. A target that follows the prior says nothing, and one far from the median may be a slip.
     """
 
-    def middle(constraints: Constraints) -> tuple[Floats, Flags]:
+    def middle(constraints: Constraints) -> tuple[Floats, Floats]:
         closed = np.isfinite(constraints.lower) & np.isfinite(constraints.upper)
         lower, upper = np.where(closed, [constraints.lower, constraints.upper], 0)
-        doubt = (upper - lower) / 2 + constraints.error
-        return (lower + upper) / 2, doubt < _WELL_KNOWN * np.abs(lower + upper) / 2
+        return (lower + upper) / 2, (upper - lower) / 2 + constraints.error
 
     constraints, size = compiled(prior), np.abs(prior.values)
-    (targets, known), sums = middle(constraints), constraints.weights @ prior.values
+    (targets, doubt), sums = middle(constraints), constraints.weights @ prior.values
     gross, netted = (abs(constraints.weights) @ own for own in (size, size * net))
-    nudged = middle(compiled(replace(prior, values=prior.values * (1 + 1e-6))))[0]
-    telling = known & (targets == nudged) & (targets * sums > 0) & (np.abs(sums) > gross / 2)
-    telling &= netted < gross / 2
-    growth, weight = targets[telling] / sums[telling], np.abs(sums[telling])
-    if weight.sum() < _LEAST_COVER * size.sum():
-        return 1.0
-    median = np.quantile(growth, 0.5, weights=weight, method="inverted_cdf")
-    usual = np.abs(np.log(growth / median)) < np.log(_FAR)
-    return float(np.average(growth[usual], weights=weight[usual]))
+    follows = targets != middle(compiled(replace(prior, values=prior.values * (1 + 1e-6))))[0]
+    usable = ~follows & (targets * sums > 0)
+    growth, weight = ratio(targets, sums, 1.0), np.abs(sums) / size.sum()
+    ordinary, plain = usable & (netted < gross / 2), np.abs(sums) > gross / 2
+    large_difference = (np.abs(sums) > _LEAST_LEFT * gross) & (weight > 5 * _LEAST_COVER)
+    level, note = 1.0, _NO_LEVEL
+    for telling, cover in (
+        (ordinary & plain & (doubt < _WELL_KNOWN * np.abs(targets)), _LEAST_COVER),
+        (ordinary & (plain | large_difference), _LEAST_COVER),
+        # Small and net figures swing widely, but not as widely as a change of currency.
+        (usable * (np.abs(np.log10(growth[usable])) > 1).all(), 0.0),
+    ):
+        if weight[telling].sum() > cover:
+            own, weights = growth[telling], weight[telling]
+            median = np.quantile(own, 0.5, weights=weights, method="inverted_cdf")
+            usual = np.abs(np.log(own / median)) < np.log(_FAR)
+            level = float(np.average(own[usual], weights=weights[usual]))
+            note = (
+                f"The table was first multiplied by {amount(level, 5)}, for the new year's level."
+            )
+            note += " In the constraints, 'prior' means that table." * bool(follows.any())
+            break
+    return level, note
 
 
 def growth_errors(prior: Matrix, accounts: Accounts, units: Floats) -> tuple[Floats, Causes]:

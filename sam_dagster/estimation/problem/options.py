@@ -139,7 +139,7 @@ class Growth(Spec):
 
     later: Word | None = None
     """A source that holds the table of a later year, to interpolate towards."""
-    position: Share | None = Field(default=None, gt=0, lt=1)
+    position: Share | None = Field(default=None, ge=0, le=1)
     """Where the year lies between the two tables, from 0 to 1. Halfway unless given."""
 
     @classmethod
@@ -148,7 +148,7 @@ class Growth(Spec):
 
     @model_validator(mode="after")
     def _check_form(self) -> Self:
-        if self.position and not self.later:
+        if self.position is not None and not self.later:
             raise ValueError("position goes with later")
         return self
 
