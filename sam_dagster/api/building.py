@@ -12,16 +12,17 @@ from sam_dagster.files.writing.atomic import recover_folder, writing
 from sam_dagster.model.errors import DataError, SamError, joined, listing, located
 from sam_dagster.model.log import logger
 from sam_dagster.model.settings import CLUSTER_VARIABLE, collect_seldom
-from sam_dagster.project.graph import Project, part_or_fault, series_in, with_upstream
+from sam_dagster.project.graph import Project, part_or_fault, with_upstream
 from sam_dagster.project.running import Runner
 from sam_dagster.project.state.overview import publish_overview
 from sam_dagster.project.state.publishing import ChangedDuringBuild, changed_inputs
 from sam_dagster.project.state.staleness import Planner
 from sam_dagster.project.steps.results import EXPORTS
-from sam_dagster.project.steps.setup import upstream_projects
+from sam_dagster.project.steps.setup import every_upstream
 from sam_dagster.project.steps.step import Inputs
 from sam_dagster.project.store import Record, Store
 from sam_dagster.quality.suites import Outcome
+from sam_dagster.recipe.loading import series_in
 
 _ATTEMPTS = 3
 
@@ -95,9 +96,7 @@ def build_all(
             folder.name * (len(every) > 1),
         )
         try:
-            for upstream in (
-                failed.intersection(upstream_projects(folder).values()) if failed else ()
-            ):
+            for upstream in failed.intersection(every_upstream(folder)) if failed else ():
                 raise DataError(f"not built, because it reads {upstream.name}, which failed.")
             outcomes = _build_parts(folder, at if folder in asked else None, how)
         except SamError as error:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from sam_dagster.api.building import Build, build_all
 from sam_dagster.api.inputs import PathLike
 from sam_dagster.files.writing.atomic import writing
-from sam_dagster.model.errors import SamError, joined, located
+from sam_dagster.model.errors import InputError, SamError, joined, located
 from sam_dagster.project.graph import Project, defining_project, every_part, with_upstream
 from sam_dagster.project.state.staleness import Planner
-from sam_dagster.project.steps.setup import upstream_projects
+from sam_dagster.project.steps.setup import every_upstream, upstream_projects
 from sam_dagster.project.steps.step import SOURCES
 
 if TYPE_CHECKING:
@@ -46,15 +46,16 @@ def status(folder: PathLike) -> dict[str, str]:
         status("my_sam")
     """
     own, stale = with_upstream([Path(folder)])[-1], {}
-    behind = {source: other for source, other in upstream_projects(own).items() if status(other)}
+    behind = {other for other in every_upstream(own) if status(other)}
     for part, project in every_part(defining_project(own)).items():
         start = f"{part}/" if part else ""
         if isinstance(project, SamError):
             stale[f"{start}recipe"] = str(project)
             continue
         planner = Planner(project)
-        for source, upstream in behind.items():
-            planner.mark_stale(SOURCES + source, f"the project {upstream.name} is stale")
+        for source, upstream in upstream_projects(own, part).items():
+            if upstream in behind:
+                planner.mark_stale(SOURCES + source, f"the project {upstream.name} is stale")
         stale |= {start + name: why for name, why in planner.stale().items()}
     return stale
 
@@ -86,6 +87,11 @@ def write_data_docs(folder: Path, at: str | None, out: Path) -> Path:
     from sam_dagster.quality.validation import batches
 
     runner, found = Runner(Project(folder, at)), []
+    if at is None and (series := runner.project.setup.series) and len(series.values) > 1:
+        raise InputError(f"{folder} is a series. Say which of its values with --at.")
+    pages = [out / name for name in ("expectations", "validations")]
+    if out.is_dir() and any(out.iterdir()) and not all(own.is_dir() for own in pages):
+        raise InputError(f"{out} holds other files than Data Docs. Choose a new folder with -o.")
     for name, step in runner.project.steps.items():
         if step.checks and not any(map(runner.planner.why_stale, step.needs)):
             with located(name):
@@ -93,8 +99,11 @@ def write_data_docs(folder: Path, at: str | None, out: Path) -> Path:
                 for checks, table in batches(step.checks, gathered(output.findings), output.tables):
                     title = [*name.split("/"), *[checks[0].name] * checks[0].own]
                     found.append(("-".join(title), checks, table))
+    site = data_docs(found)
     with writing(out):
-        for path, content in data_docs(found).items():
+        for old in (old for own in pages for old in own.rglob("*.html")):
+            old.unlink()
+        for path, content in site.items():
             (out / path).parent.mkdir(parents=True, exist_ok=True)
             (out / path).write_bytes(content)
     return out / "index.html"

@@ -30,6 +30,7 @@ RELOAD = (
     "The recipe now has other assets, dependencies or checks than those shown. Click 'Reload "
     "definitions' and launch again. (samd ui reloads by itself within a few seconds.)"
 )
+_ONE_GRAPH = " In a series, every value must give the same assets, and read the same upstream ones."
 # Where steps run one at a time, others' assets come before our sources and after our output.
 _PRIORITY = {"sources": -1, "analysis": 1, "results": 1}
 
@@ -43,9 +44,13 @@ def _runner(defined: Project, part: str | None, run_id: str, name: str) -> Runne
     if runner is None or known_id != run_id or _was_rewritten(runner.project, name):
         runner = Runner(Project(defined.folder, part))
         runners[defined.folder, part] = run_id, runner
-    if runner.project.shape() != defined.shape():
-        raise InputError(RELOAD)
+    _require_shape(runner.project, defined)
     return runner
+
+
+def _require_shape(project: Project, defined: Project) -> None:
+    if project.shape() != defined.shape():
+        raise InputError(RELOAD + _ONE_GRAPH * (project.setup.part != defined.setup.part))
 
 
 def _was_rewritten(project: Project, name: str) -> bool:
@@ -158,7 +163,9 @@ class Assets:
     ) -> Iterator[Any]:
         part = context.partition_key if self.partitions else None
         if "table" in given:
-            keep_feed(Project(self.project.folder, part), name, given["table"])
+            fed = Project(self.project.folder, part)
+            _require_shape(fed, self.project)
+            keep_feed(fed, name, given["table"])
         runner = _runner(self.project, part, context.run.run_id, name)
         project, step = runner.project, runner.project.steps[name]
         if key not in context.selected_asset_keys:

@@ -19,7 +19,11 @@ _VERSION = "dagster/data_version"
 def _name(project: Project, path: Path) -> str:
     """In a series, the files of all the values go by one name."""
     setup, name = project.setup, project.setup.files.name(path)
-    return name.replace(setup.part, setup.series.parameter) if setup.series and setup.part else name
+    if not (setup.series and setup.part):
+        return name
+    # A year may be run on to a word, but a word must stand apart.
+    beside = r"\d" if setup.part.isdigit() else "[A-Za-z]"
+    return re.sub(f"(?<!{beside}){re.escape(setup.part)}(?!{beside})", setup.series.parameter, name)
 
 
 def file_keys(project: Project, prefix: str) -> dict[Path, dg.AssetKey]:

@@ -16,14 +16,13 @@ from sam_dagster.project.steps.blocks import block_steps
 from sam_dagster.project.steps.inputs import input_steps
 from sam_dagster.project.steps.lineage import lineage_step
 from sam_dagster.project.steps.results import result_steps
-from sam_dagster.project.steps.setup import Setup, upstream_projects
+from sam_dagster.project.steps.setup import Setup, every_upstream
 from sam_dagster.project.steps.step import SOURCES, Step
 from sam_dagster.project.steps.studies import satellite_steps, study_steps
 from sam_dagster.project.store import Store
 from sam_dagster.quality.suites import checks_of, read_suite
 from sam_dagster.recipe.functions import function_file
-from sam_dagster.recipe.loading import RECIPE_FILE, Files, load_recipe
-from sam_dagster.recipe.series import Series
+from sam_dagster.recipe.loading import RECIPE_FILE, Files, load_recipe, series_in
 from sam_dagster.recipe.sources import source_paths
 
 _RESERVED = (
@@ -109,20 +108,13 @@ class Project:
             else:
                 checks = checks_of(written)
             for check in checks:
-                # A check takes the place of a standard one of its name; unnamed ones are numbered.
-                taken = sum(
-                    other.type == check.type and other.name.startswith(check.type)
-                    for other in step.checks
-                )
-                check = (
-                    replace(check, name=f"{check.name}_{taken + 1}")
-                    if check.name == check.type and taken
-                    else check
-                )
-                step.checks = [
-                    *(other for other in step.checks if other.name != check.name),
-                    replace(check, own=True),
-                ]
+                # A check takes the place of a standard one of its name. Others are numbered.
+                kept = [other for other in step.checks if other.own or other.name != check.name]
+                name, number = check.name, 1
+                while any(other.name == name for other in kept):
+                    number += 1
+                    name = f"{check.name}_{number}"
+                step.checks = [*kept, replace(check, name=name, own=True)]
 
     def shape(self) -> object:
         """All that Dagster's definitions are made from, and so all that needs a reload."""
@@ -137,11 +129,6 @@ class Project:
             for step in self.steps.values()
         ]
         return [self.name, steps, recipe.watch, recipe.schedule and recipe.schedule.content()]
-
-
-def series_in(folder: Path) -> Series | None:
-    load_recipe(files := Files(folder.resolve()))
-    return files.series
 
 
 def part_or_fault(folder: Path, part: str | None) -> Project | SamError:
@@ -178,7 +165,7 @@ def watched_paths(folders: Iterable[Path]) -> set[Path]:
         paths |= {folder / RECIPE_FILE, folder / "accounts.csv"}
         with suppress(SamError):
             load_recipe(files)
-        paths |= {*files.contents, *(files.series.folders if files.series else ())}
+        paths |= {*files.contents, *files.searched}
         for part in files.series.values if files.series else [None]:
             own = Files(folder, part)
             with suppress(SamError):
@@ -209,7 +196,7 @@ def with_upstream(folders: Iterable[Path]) -> list[Path]:
             circle = " → ".join(link.name for link in (*chain, folder))
             raise InputError(f"These projects take each other's SAM in a circle: {circle}.")
         if folder not in ordered:
-            for upstream in upstream_projects(folder).values():
+            for upstream in every_upstream(folder):
                 visit(upstream, [*chain, folder])
             ordered.append(folder)
 

@@ -16,7 +16,7 @@ from sam_dagster.model.shipped import shipped
 from sam_dagster.quality.findings import MEASURES
 
 _KEYS = ("type", "kwargs", "severity", "description", "notes", "meta", "id")
-_TEXTUAL = re.compile(r"column(_[AB]|_list|_set)?|(regex|like_pattern)(_list)?")
+_TEXTUAL = re.compile(r"column(_[AB]|_list|_set)?|(regex|like_pattern)(_list)?|value_pairs_set")
 
 
 @dataclass(frozen=True)
@@ -102,6 +102,7 @@ def checks_of(expectations: Sequence[Any]) -> list[Check]:
                 f"{place}: severity is critical or warning, and kwargs and meta are mappings."
             )
         name = re.sub(r"\W+", "_", str(meta.get("name") or kind), flags=re.ASCII)
+        name = name if name.strip("_") else kind
         description = str(written.get("description") or kind.replace("_", " ").capitalize() + ".")
         checks.append(
             Check(
@@ -119,7 +120,8 @@ def checks_of(expectations: Sequence[Any]) -> list[Check]:
 def _arguments(kwargs: Mapping[str, Any]) -> dict[str, Any]:
     """Our YAML keeps all as text.
 
-    Names, patterns and labels stay so, though they look like 2017.
+    Names, patterns and labels stay so, though they look like 2017. So do sets, until their
+    column shows what it holds.
     """
     on_labels = kwargs.get("column") not in MEASURES
     return {

@@ -1,7 +1,10 @@
 """Runs checks on a table of findings, through Great Expectations."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -11,6 +14,7 @@ from sam_dagster.model.errors import InputError, amount, listing, suggestion
 from sam_dagster.quality.suites import Check, Outcome, OwnTables
 
 _MOST_OFFENDERS = 10
+_WITH_A_NUMBER = re.compile(r"""(\w+)["'`)\s]*(?:[=!<>]=|[<>])\s*(-?\d[\d.]*)""")
 
 
 def new_context() -> tuple[Any, Any, Any]:
@@ -45,7 +49,20 @@ def run_checks(
     outcomes: dict[str, Outcome] = {}
     for together, table in batches(checks, findings, tables):
         outcomes |= _validate(together, table)
+        _refuse_no_rows(together[0], table)
     return [outcomes[check.name] for check in checks]
+
+
+def _refuse_no_rows(check: Check, table: pd.DataFrame) -> None:
+    """A sum of no rows would pass, and so would a row check of blanks alone."""
+    if not (check.own and "column" in check.kwargs and check.kwargs.get("row_condition")):
+        return
+    shared = ("column", "row_condition", "condition_parser")
+    kwargs = {key: check.kwargs[key] for key in shared if key in check.kwargs}
+    blank = replace(check, type="expect_column_values_to_be_null", kwargs=kwargs)
+    # It refuses a condition that selects no row, and passes if all that it selects are blank.
+    if _validate([blank], table)[check.name].passed and "null" not in check.type:
+        raise InputError(f"The check {check.name} tests no row, since those it selects are blank.")
 
 
 def batches(
@@ -60,16 +77,44 @@ def batches(
     )
     for check in own:
         named = _columns_of(check)
-        # `value` is each figure; and after a concordance, a key's labels are the new ones.
-        is_long = named == ["value"] or bool(
-            named and tables and tables.relabelled and set(named) <= set(cells)
+        # `value` is each figure. After a concordance, a set or a pattern is of the new labels.
+        is_of_labels = bool(
+            tables and tables.relabelled and re.search("set|regex|like", check.type)
         )
+        is_long = named == ["value"] or bool(named and is_of_labels and set(named) <= set(cells))
         if len(written) and not is_long and set(named) <= set(written):
-            yield [check], written
+            table = written
         elif len(cells) and set(named) <= set(cells):
-            yield [check], cells.reset_index(drop=True)
+            table = cells.reset_index(drop=True)
         else:
-            yield [check], _lines_for(check, findings, [*written, *cells])
+            table = _lines_for(check, findings, [*written, *cells])
+        yield [_fitted(check, table)], table
+
+
+def _fitted(check: Check, table: pd.DataFrame) -> Check:
+    """A number never equals a text, so sets are given the type of their column."""
+    kwargs = dict(check.kwargs)
+
+    def member(key: str, written: Any) -> Any:
+        if kwargs.get(key) in table and table[kwargs[key]].dtype.kind in "fi":
+            with suppress(TypeError, ValueError):
+                return float(written)
+        return written
+
+    if isinstance(members := kwargs.get("value_set"), list):
+        kwargs["value_set"] = [member("column", own) for own in members]
+    if isinstance(pairs := kwargs.get("value_pairs_set"), list):
+        kwargs["value_pairs_set"] = [
+            list(map(member, ("column_A", "column_B"), own)) if isinstance(own, list) else own
+            for own in pairs
+        ]
+    for column, number in _WITH_A_NUMBER.findall(str(kwargs.get("row_condition", ""))):
+        if column in table and table[column].dtype.kind == "O":
+            raise InputError(
+                f"The check {check.name} compares the labels of '{column}' with a number. They "
+                f'are text, so write "{number}" in quotes.'
+            )
+    return replace(check, kwargs=kwargs)
 
 
 def _columns_of(check: Check) -> list[str]:

@@ -23,7 +23,7 @@ class Files:
         """`part` is a value of the recipe's series. Loading the recipe settles it."""
         self.folder, self.part = folder, part
         self.searched: set[Path] = set()
-        """The folders in which a name with * was looked for."""
+        """Where a change may alter what is found: folders with a pattern, and base recipes."""
         self.series: Series | None = None
         self.contents: dict[Path, bytes] = {}
 
@@ -75,7 +75,9 @@ def load_recipe(files: Files) -> Recipe:
     if not isinstance(parameters, Mapping):
         raise InputError(f"{written.place}: 'parameters' takes lines of 'name: value'.")
     files.series = series_of(
-        written, lambda text, name, value: _filled(text, {**parameters, name: value})
+        written,
+        lambda text, name, value: _filled(text, {**parameters, name: value}),
+        files.searched,
     )
     if files.series:
         files.part = files.series.chosen(files.part)
@@ -83,6 +85,11 @@ def load_recipe(files: Files) -> Recipe:
     elif files.part:
         raise InputError(f"{files.folder} is no series, so it has no value {files.part}.")
     return validate(Recipe, _filled(written, parameters))
+
+
+def series_in(folder: Path) -> Series | None:
+    load_recipe(files := Files(folder.resolve()))
+    return files.series
 
 
 def check_format(written: Section) -> None:
@@ -107,6 +114,7 @@ def _with_base(path: Path, files: Files, chain: list[Path]) -> Section:
         return own
     base_path = files.path(extends)
     base_path = base_path / RECIPE_FILE if base_path.is_dir() else base_path
+    files.searched.add(base_path)
     with located(place_of(extends)):
         files.content(base_path)
     base = _with_base(base_path, files, [*chain, path])

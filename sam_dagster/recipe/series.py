@@ -20,8 +20,6 @@ _MOST_VALUES = 500
 class Series:
     parameter: str
     values: tuple[str, ...]
-    folders: tuple[Path, ...] = ()
-    """Where a new file may add a value."""
 
     def chosen(self, value: str | None) -> str:
         if value is not None and value not in self.values:
@@ -31,8 +29,13 @@ class Series:
         return value or self.values[0]
 
 
-def series_of(written: Section, filled: Callable[[Text, str, str], Text]) -> Series | None:
-    """`filled(text, parameter, value)` puts the recipe's parameters into a text."""
+def series_of(
+    written: Section, filled: Callable[[Text, str, str], Text], searched: set[Path]
+) -> Series | None:
+    """`filled(text, parameter, value)` puts the recipe's parameters into a text.
+
+    `searched` gains the folders in which a new file may add a value.
+    """
     given = written.get("series")
     if given is None:
         return None
@@ -43,10 +46,11 @@ def series_of(written: Section, filled: Callable[[Text, str, str], Text]) -> Ser
         )
     [(parameter, values)] = given.items()
     place = place_of(parameter)
-    if not any(f"${{{parameter}}}" in text for text in _texts(written)):
+    # An upstream asset may be partitioned too, and give each value its own table.
+    if not any(f"${{{parameter}}}" in text or text == "asset" for text in _texts(written)):
         raise InputError(f"{place}: nothing in the recipe uses ${{{parameter}}}.")
     if values == FOUND:
-        return _found(written, parameter, filled)
+        return _found(written, parameter, filled, searched)
     span = (
         re.fullmatch(r"(\d{1,6})\s*\.\.\s*(\d{1,6})", values) if isinstance(values, str) else None
     )
@@ -75,7 +79,9 @@ def _texts(node: Any) -> Iterator[str]:
         yield node
 
 
-def _found(written: Section, parameter: Text, filled: Callable[[Text, str, str], Text]) -> Series:
+def _found(
+    written: Section, parameter: Text, filled: Callable[[Text, str, str], Text], searched: set[Path]
+) -> Series:
     """The values for which every source has its file."""
     sources, mark = written.get("sources"), "\0"
     names = [
@@ -93,7 +99,11 @@ def _found(written: Section, parameter: Text, filled: Callable[[Text, str, str],
         wild = "*".join(glob.escape(part) for part in re.split(f"[*{mark}]", pattern))
         paths = (Path(path).as_posix() for path in glob.glob(wild))  # noqa: PTH207
         each.append({found["value"] for path in paths if (found := form.fullmatch(path))})
-    values = sorted(set.intersection(*each)) if each else []
+        above = Path(pattern.partition(mark)[0] + "_").parent
+        within = glob.glob(wild.rpartition("/")[0])  # noqa: PTH207
+        searched |= {above, *map(Path, within)}
+    found_in_all = filter(is_portable_name, set.intersection(*each) if each else ())
+    values = sorted(found_in_all, key=lambda value: re.sub(r"\d+", lambda n: n[0].zfill(20), value))
     if not values:
         shown = listing(
             sorted({text.replace(mark, f"${{{parameter}}}") for text in texts if mark in text})
@@ -103,5 +113,4 @@ def _found(written: Section, parameter: Text, filled: Callable[[Text, str, str],
             f"({shown or 'no file name uses it'}). "
             "Put the files there, or list the values."
         )
-    folders = {Path(pattern.partition(mark)[0] + "_").parent for pattern in patterns}
-    return Series(str(parameter), tuple(values), tuple(sorted(folders)))
+    return Series(str(parameter), tuple(values))

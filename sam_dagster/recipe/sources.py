@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container, Mapping
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from sam_dagster.model.errors import InputError, counted, listing, located, sugg
 from sam_dagster.model.schema import Text
 from sam_dagster.model.table import Table
 from sam_dagster.recipe.concordance import mapped, through
-from sam_dagster.recipe.loading import Files
+from sam_dagster.recipe.loading import Files, series_in
 from sam_dagster.recipe.picking import renamed, trimmed_with_copies
 from sam_dagster.recipe.schema import Source
 from sam_dagster.recipe.survey import Records
@@ -33,7 +34,17 @@ def main_file(source: Source, files: Files) -> str:
         return files.name(feed_path(files, source.asset))
     project = source.project
     assert project is not None
-    written = f"{project}/output/sam.csv"
+    written, series = f"{project}/output/sam.csv", None
+    with suppress(InputError):  # That project's own build reports its faults.
+        series = series_in(files.path(project))
+    if series and files.part not in series.values:
+        raise InputError(
+            f"{source.place}: {project} is a series, with a SAM for each {series.parameter}. Read "
+            f"one as 'file: {project}/output/{series.values[-1]}/sam.csv' with 'layout: sam', or "
+            "make this a series with the same values."
+        )
+    if series:
+        written = f"{project}/output/{files.part}/sam.csv"
     return project.saying(written) if isinstance(project, Text) else written
 
 

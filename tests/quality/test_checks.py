@@ -7,6 +7,8 @@ import pytest
 from helpers import append, edit, example, make, series, write
 
 import sam_dagster as sd
+from sam_dagster.project.graph import Project
+from sam_dagster.project.running import Runner
 from sam_dagster.quality import findings
 from sam_dagster.quality.suites import standard_suite
 from sam_dagster.quality.validation import run_checks
@@ -134,3 +136,59 @@ def test_data_docs_are_written_on_request(tmp_path, samd):
     make(folder := series(tmp_path, 2020))
     assert "index.html" in samd("data-docs", folder).out
     assert "sources-flows" in (folder / "data_docs/index.html").read_text(encoding="utf-8")
+    assert "other files" in samd("data-docs", folder, "-o", folder / "output").err
+
+
+LONG = "code,year,value\nx,2020,1\nx,2021,\ny,2020,-999\n"
+
+
+def outcomes(folder, table, *checks, keys=""):
+    """Of the user's own checks on a source, all of which only warn."""
+    write(folder / "accounts.csv", "account\na\nb\n")
+    write(folder / "t.csv", table)
+    recipe = f"format: 1\nsources:\n  t: {{file: t.csv, {keys}}}\n"
+    recipe += "blocks: {all: {cells: [a, b], take: 1}}\nchecks:\n  t:\n"
+    recipe += "".join(f"    - {{severity: warning, type: expect_{own}}}\n" for own in checks)
+    runner = Runner(Project(write(folder / "sam.yaml", recipe).parent))
+    return [own["passed"] for own in runner.make("sources/t").record.checks[-len(checks) :]]
+
+
+def test_a_set_takes_the_type_of_its_column(tmp_path):
+    assert outcomes(
+        tmp_path,
+        "code,exports,open\n01,-999,1\n02,5,0\n",
+        "column_values_to_not_be_in_set, kwargs: {column: exports, value_set: [-999]}",
+        "column_values_to_be_in_set, kwargs: {column: open, value_set: [0, 1]}",
+        "column_pair_values_to_be_in_set, kwargs: "
+        "{column_A: code, column_B: open, value_pairs_set: [[01, 1], [02, 0]]}",
+    ) == [False, True, True]
+
+
+def test_a_blank_in_a_long_table_is_seen(tmp_path):
+    check = "column_values_to_not_be_null, kwargs: {column: value}"
+    assert outcomes(tmp_path, LONG, check, keys="keys: [code, year]") == [False]
+
+
+@pytest.mark.parametrize("names", [("same", "same"), ("импорт", "экспорт")])
+def test_no_check_takes_the_place_of_another_of_the_users(tmp_path, names):
+    checks = (
+        f"column_values_to_not_be_null, meta: {{name: {name}}}, kwargs: {{column: {column}}}"
+        for name, column in zip(names, ("imports", "exports"), strict=True)
+    )
+    assert outcomes(tmp_path, "code,imports,exports\nx,,1\ny,2,3\n", *checks) == [False, True]
+
+
+def test_renamed_labels_are_still_unique(tmp_path):
+    check = "column_values_to_be_unique, kwargs: {column: code}"
+    assert outcomes(tmp_path, "code,v,w\nx,1,2\ny,3,4\n", check, keys="rename: {x: z}") == [True]
+
+
+@pytest.mark.parametrize(
+    ("condition", "said"),
+    [('year == "1999"', "no row"), ('year == "2021"', "are blank"), ("year != 2021", "in quotes")],
+)
+def test_a_sum_of_nothing_does_not_pass(tmp_path, condition, said):
+    kwargs = f"column: sold, max_value: 2, row_condition: '{condition}', condition_parser: pandas"
+    check = f"column_sum_to_be_between, kwargs: {{{kwargs}}}"
+    with pytest.raises(sd.InputError, match=said):
+        outcomes(tmp_path, LONG.replace("value", "sold"), check, keys="keys: [code, year]")

@@ -1,6 +1,6 @@
 """The steps that read what users give: accounts, sources, national accounts and macro cells."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -14,7 +14,7 @@ from sam_dagster.model.matrix import Matrix
 from sam_dagster.model.schema import place_of
 from sam_dagster.model.scope import Scope
 from sam_dagster.model.table import Table
-from sam_dagster.project.steps.setup import Setup, suites
+from sam_dagster.project.steps.setup import Setup, output_of, suites
 from sam_dagster.project.steps.step import (
     SOURCES,
     Inputs,
@@ -48,7 +48,7 @@ def input_steps(setup: Setup) -> Iterator[Step]:
     )
     for name, source in recipe.sources.items():
         paths = source_paths(source, setup.files)
-        if any(setup.output in path.parents for path in paths):
+        if any(output_of(setup.folder, None) in path.parents for path in paths):
             raise InputError(
                 f"{source.place}: a source cannot lie in the project's own output folder. Move it."
             )
@@ -107,14 +107,20 @@ def _source(setup: Setup, name: str, inputs: Inputs) -> Output:
         "figures": len(nonzero),
         "total": float(nonzero["value"].sum()),
     }
-    is_wide = figures.sheet is not None and len(figures.sheet.layout.rows.labels) == 1
+    written = partial(as_written, figures)
+    if figures.sheet is not None and len(figures.sheet.layout.rows.labels) == 1:
+        with_blanks = partial(_with_blanks, table, cells)
+    elif source.select or source.keep or source.drop or source.survey or figures.sam:
+        with_blanks = cells.copy
+    else:
+        with_blanks = partial(_with_written_blanks, written, source.values, cells)
     return Output(
         objects,
         facts | {"notes": figures.notes},
         [nonzero, findings.faults("fault", figures.wrong_totals)],
         OwnTables(
-            partial(as_written, figures),
-            partial(_with_blanks, table, cells) if is_wide else cells.copy,
+            written,
+            with_blanks,
             relabelled=bool(source.through or source.rename),
         ),
     )
@@ -129,6 +135,16 @@ def _with_blanks(table: Table, cells: pd.DataFrame) -> pd.DataFrame:
     blank = table.origin + ", at " + every.astype(str).agg(", ".join, axis=1)
     whole = every.assign(_blank=blank).merge(cells, how="left", on=list(table.keys))
     return whole.assign(subject=whole["subject"].fillna(whole["_blank"])).drop(columns="_blank")
+
+
+def _with_written_blanks(
+    written: Callable[[], pd.DataFrame], values: Sequence[str], cells: pd.DataFrame
+) -> pd.DataFrame:
+    """In long form a crossing may rightly have no line, but a line has a figure or a blank."""
+    figures = written().select_dtypes("number")
+    read = [name for name in figures if name in values] or ([] if values else list(figures))
+    places = [f"{place}, {name}" for name in read for place in figures.index[figures[name].isna()]]
+    return pd.concat([cells, pd.DataFrame({"subject": places})]) if places else cells.copy()
 
 
 def items_reads(setup: Setup) -> list[str]:

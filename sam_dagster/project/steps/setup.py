@@ -11,7 +11,7 @@ from sam_dagster.model.schema import place_of
 from sam_dagster.project.steps.step import SOURCES
 from sam_dagster.quality.suites import Check, standard_suite
 from sam_dagster.recipe.account_lists import load_accounts
-from sam_dagster.recipe.loading import Files, load_recipe
+from sam_dagster.recipe.loading import Files, load_recipe, series_in
 from sam_dagster.recipe.national_accounts import items_source
 from sam_dagster.recipe.picking import refuse_unfinished
 from sam_dagster.recipe.rule_graph import PlacedRule, place_rules
@@ -35,9 +35,18 @@ def suites(*names: str | bool | None) -> list[Check]:
     ]
 
 
-def upstream_projects(folder: Path) -> dict[str, Path]:
+def every_upstream(folder: Path) -> list[Path]:
+    """In a series, each value may read another project."""
+    found = list(upstream_projects(folder).values())
+    series = series_in(folder) if found else None
+    for part in series.values[1:] if series else ():
+        found += upstream_projects(folder, part).values()
+    return list(dict.fromkeys(found))
+
+
+def upstream_projects(folder: Path, part: str | None = None) -> dict[str, Path]:
     """By source, the projects whose SAM this one reads. A broken recipe reads none."""
-    files = Files(folder)
+    files = Files(folder, part)
     try:
         sources = load_recipe(files).sources
         return {
