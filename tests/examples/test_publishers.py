@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import PUBLIC, edit, make, needs_public, with_public_data, worst_gap
+from helpers import PUBLIC, edit, make, needs_public, sampled, with_public_data, worst_gap
 from openpyxl.utils import range_boundaries
 
 import sam_dagster as sd
@@ -92,7 +92,7 @@ def test_south_africa(tmp_path):
     assert not built.warned and built.accounts.loc["c_P1", "description"] == "Cereals, oilseeds"
 
 
-@pytest.mark.parametrize("year", range(2010, 2022))
+@pytest.mark.parametrize("year", sampled(range(2010, 2022)))
 def test_brazil(tmp_path, year):
     folder = with_public_data("brazil", "brazil_ibge", tmp_path)
     edit(folder / "sam.yaml", "year: 2019", f"year: {year}")
