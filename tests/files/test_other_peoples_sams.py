@@ -225,9 +225,10 @@ def test_a_gempack_file_is_called_so(tmp_path):
     def record(content):
         return len(content).to_bytes(4, "little") + content + len(content).to_bytes(4, "little")
 
-    (tmp_path / "t.har").write_bytes(record(b"SAM ") + record(b"    2RFULL".ljust(92)))
-    with pytest.raises(sd.SamError, match="GEMPACK"):
-        sd.read_sam(tmp_path / "t.har")
+    for tail in (b"", b"x"):
+        (tmp_path / "t.har").write_bytes(record(b"SAM ") + record(b"    2RFULL".ljust(92)) + tail)
+        with pytest.raises(sd.SamError, match="GEMPACK"):
+            sd.read_sam(tmp_path / "t.har")
 
 
 def test_a_gams_parameter_of_four_dimensions_has_two_levels(tmp_path):

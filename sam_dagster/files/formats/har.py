@@ -23,12 +23,15 @@ def is_har(content: bytes) -> bool:
     return content[:4] == content[8:12] == b"\x04\0\0\0"
 
 
-def _records(content: bytes) -> Iterator[bytes]:
+def _records(content: bytes, name: str) -> Iterator[bytes]:
     at = 0
     while at < len(content):
-        end = at + 4 + struct.unpack_from("<I", content, at)[0]
+        end = at + 4 + int.from_bytes(content[at : at + 4], "little")
         if content[end : end + 4] != content[at : at + 4]:
-            raise ValueError(f"a record breaks off at byte {at:,}")
+            raise InputError(
+                f"{name}: this GEMPACK file breaks off at byte {at:,}. Save it again in ViewHAR, "
+                "or export the table as CSV."
+            )
         yield content[at + 4 : end]
         at = end + 4
 
@@ -42,7 +45,7 @@ def _texts(packed: bytes) -> list[str]:
 def open_har(content: bytes, name: str, wanted: str | None) -> Sheets:
     """A sheet for each header of real numbers whose sets have labels."""
     headers: list[list[bytes]] = []
-    for record in _records(content):
+    for record in _records(content, name):
         if len(record) == 4 and record != _BLANK:
             headers.append([])
         headers[-1].append(record)
