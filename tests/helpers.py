@@ -101,9 +101,9 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def make(folder, until="exports"):
+def make(folder, until="exports", at=None):
     """Builds without Dagster, which is much quicker, and gives access to every asset's output."""
-    project = Project(folder)
+    project = Project(folder, at)
     runner, objects = Runner(project), {}
     for name in project.steps:
         objects[name] = runner.make(name).record.objects

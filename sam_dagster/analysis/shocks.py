@@ -113,10 +113,9 @@ class Shock:
     def _pattern(self, spending: Spending) -> Floats:
         """Weights that turn the cells into shares."""
         circuit, select = self.circuit, self.circuit.accounts.select
-        cells = (select(spending.on) if spending.on else circuit.markets)[circuit.receiver]
-        cells = (cells if spending.on else cells | self._staff) & select(spending.like)[
-            circuit.payer
-        ]
+        usual = circuit.markets[circuit.receiver] | self._staff
+        bought = select(spending.on)[circuit.receiver] if spending.on else usual
+        cells = bought & select(spending.like)[circuit.payer]
         if (whole := circuit.flows[cells].sum()) <= 1e-9 * np.abs(circuit.flows[cells]).sum():
             raise InputError(
                 f"{spending.like} spends nothing on {spending.on or 'goods and services'}, on "

@@ -95,7 +95,7 @@ def request(
     controls: pd.DataFrame | PathLike | None,
     accounts: AccountsLike,
     extras: Extras,
-    position: float = 0.5,
+    position: float | None = None,
 ) -> Request:
     files, options, balance = Files(Path()), extras.options, _must_balance(table, spec)
     prior = table.as_sam() if balance else table.over(union(table.rows, table.columns))
@@ -161,7 +161,7 @@ def later_year(
                 f"It is not made to balance, as {listing(sorted(lone))} are on one side only.",
             )
     spec = spec.model_copy(update=settled)
-    asked = request(table, spec, controls, accounts, extras, 0.5 if position is None else position)
+    asked = request(table, spec, controls, accounts, extras, position)
     asked = replace(asked, problem=replace(asked.problem, notes=(*asked.problem.notes, *notes)))
     if not (len(asked.problem.constraints) or extras.later or asked.spec.growth != Growth()):
         raise InputError(

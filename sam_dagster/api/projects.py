@@ -53,7 +53,7 @@ def status(folder: PathLike) -> dict[str, str]:
             stale[f"{start}recipe"] = str(project)
             continue
         planner = Planner(project)
-        for source, upstream in upstream_projects(own, part).items():
+        for source, upstream in upstream_projects(own, part).items() if behind else ():
             if upstream in behind:
                 planner.mark_stale(SOURCES + source, f"the project {upstream.name} is stale")
         stale |= {start + name: why for name, why in planner.stale().items()}

@@ -14,8 +14,16 @@ _SHORTHANDS = {
     "SatelliteSpec": "string",
 }
 _ONE_OR_MANY = (
-    *("accounts", "through", "constraints", "reliability", "reshape", "exports", "cuts"),
-    *("effects", "spend", "line"),
+    "accounts",
+    "through",
+    "constraints",
+    "reliability",
+    "reshape",
+    "exports",
+    "cuts",
+    "effects",
+    "spend",
+    "line",
 )
 
 

@@ -204,6 +204,11 @@ def test_a_draft_builds(files, gdp, unworded, samd, tmp_path, monkeypatch):
     [
         (SCOTLAND, [], 168_131.7),
         (SCOTLAND, ["Output & supply", "Combined Use"], 168_131.7),
+        (
+            UK,
+            [f"Table {name} 2019" for name in ("1 - Supply", "2 - Int Con", "2 - Final Demand")],
+            2_238_348,
+        ),
         (UK, ["2005"], 1_399_643),
     ],
 )

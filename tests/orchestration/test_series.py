@@ -3,19 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import add_year, append, edit, matrix, series, write
+from helpers import add_year, append, edit, make, matrix, series, write
 
 import sam_dagster as sd
 from sam_dagster.orchestration.observing import file_keys
 from sam_dagster.orchestration.values import keep_feed
 from sam_dagster.project.graph import Project, watched_paths, with_upstream
-from sam_dagster.project.running import Runner
-
-
-def made(folder, part=None):
-    runner = Runner(Project(folder, part))
-    for name in runner.project.steps:
-        runner.make(name)
 
 
 def reader(folder, project, more=""):
@@ -27,18 +20,16 @@ def reader(folder, project, more=""):
 def test_a_project_that_becomes_a_series_leaves_no_old_sam(tmp_path):
     folder = series(tmp_path / "years", 2020)
     edit(folder / "sam.yaml", "series: {year: found}", "parameters: {year: 2020}")
-    made(folder)
+    make(folder)
     write(folder / "output/mine.txt", "mine")
     edit(folder / "sam.yaml", "parameters: {year: 2020}", "series: {year: found}")
-    made(folder, "2020")
+    make(folder, at="2020")
     left = {path.name for path in (folder / "output").iterdir()}
     assert left == {"2020", "mine.txt", "series.csv", "series.html"}
     with pytest.raises(sd.InputError, match="is a series, with a SAM for each year"):
-        made(reader(tmp_path / "plain", "../years"))
-    made(
-        same := reader(tmp_path / "same", "../years", "title: ${year}\nseries: {year: 2020}"),
-        "2020",
-    )
+        make(reader(tmp_path / "plain", "../years"))
+    same = reader(tmp_path / "same", "../years", "title: ${year}\nseries: {year: 2020}")
+    make(same, at="2020")
     assert matrix(same / "output/2020/sam.csv").equals(matrix(folder / "output/2020/sam.csv"))
 
 
@@ -49,8 +40,8 @@ def test_each_years_upstream_project_is_followed(tmp_path):
     folder = reader(tmp_path / "all", "../p${year}", "series: {year: 2020..2021}")
     assert [own.name for own in with_upstream([folder])] == ["p2020", "p2021", "all"]
     for upstream, part in ("p2020", "2020"), ("p2021", "2021"):
-        made(tmp_path / upstream)
-        made(folder, part)
+        make(tmp_path / upstream)
+        make(folder, at=part)
     assert not sd.status(folder)
     edit(tmp_path / "p2021/flows_2021.csv", "121", "150")
     assert "2021/sources/old" in sd.status(folder)
@@ -59,10 +50,10 @@ def test_each_years_upstream_project_is_followed(tmp_path):
 def test_the_overview_leaves_out_what_is_out_of_date(tmp_path):
     folder = series(tmp_path, 9, 10)
     for part in ("9", "10"):
-        made(folder, part)
+        make(folder, at=part)
     assert pd.read_csv(folder / "output/series.csv")["year"].tolist() == [9, 10]
     append(folder / "sam.yaml", "unit: thousand\n")
-    made(folder, "10")
+    make(folder, at="10")
     assert pd.read_csv(folder / "output/series.csv")["year"].tolist() == [10]
     assert "out of date: 9" in (folder / "output/series.html").read_text(encoding="utf-8")
 

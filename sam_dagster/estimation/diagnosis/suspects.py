@@ -7,6 +7,7 @@ from scipy import sparse
 
 from sam_dagster.estimation.diagnosis.conflict import Suspect
 from sam_dagster.estimation.diagnosis.gross_errors import GrossErrorTest, Tested
+from sam_dagster.estimation.diagnosis.rounding import MOST_SPREADS
 from sam_dagster.estimation.problem.constraints import Sparse
 from sam_dagster.estimation.problem.problem import Problem
 from sam_dagster.estimation.solvers.threads import threads_for
@@ -15,7 +16,6 @@ from sam_dagster.model.arrays import Flags, Floats, Ints, last_digit, ratio
 MOST_ROWS, MOST_LISTED = 6_000, 10
 _CONFLICT, _FAR_WORSE, _CELL_DISCOUNT = 25.0, 4.0, 0.7
 _CELLS_TRIED, _MOST_GROWTH = 2_000, 12.0
-_SPREADS = 4.0
 _TAILS = 8.0  # Degrees of freedom. Honest figures stray further than a normal law allows.
 # Evidence is twice the log odds, as χ² is.
 _TYPING_SLIP, _SHAPED_UNSEEN, _MERE_CELL, _INCREDIBLE = 6.0, 4.0, 4.0, 1e7
@@ -37,11 +37,12 @@ def suspects(problem: Problem, pressed: Floats) -> list[Suspect]:
     )
     gaps, size = targets - weights @ prior, abs(weights) @ np.abs(problem.unit) * problem.level
     is_met = np.abs(gaps) <= 1e-9 * size
-    # The cells of a published table are rounded, which leaves gaps with no figure at fault.
-    unit = last_digit(problem.prior.values).min(initial=1.0) * problem.level
-    is_rounding = np.abs(gaps) <= _SPREADS * unit * np.sqrt(np.diff(weights.indptr) / 12)
-    if is_met[first:].all() and (is_met | is_rounding).all():
-        return []
+    if is_met[first:].all():
+        # The cells of a published table are rounded, which leaves gaps with no figure at fault.
+        unit = last_digit(problem.prior.values).min(initial=1.0) * problem.level
+        is_rounding = np.abs(gaps) <= MOST_SPREADS * unit * np.sqrt(np.diff(weights.indptr) / 12)
+        if (is_met | is_rounding).all():
+            return []
     with threads_for(len(gaps)):
         test = GrossErrorTest(problem, weights, gaps, measured, rounding + 1e-7 * size)
         found = _among_targets(problem, test, weights, rows, targets[first:], is_met[first:])

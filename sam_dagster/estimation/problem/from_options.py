@@ -41,9 +41,7 @@ def starting_matrix(prior: Matrix, accounts: Accounts, spec: Balancing, data: Da
             if name not in data.tables or len(data.tables[name].keys) != 2:
                 raise InputError(f"'{name}' is not a source with rows and columns.")
             later = data.tables[name].detail(prior.rows).matrix()
-            prior = interpolated(
-                prior, later, 0.5 if spec.growth.position is None else spec.growth.position
-            )
+            prior = interpolated(prior, later, spec.growth.position)
         return with_named_zeros(prior, accounts, spec)
 
 

@@ -33,8 +33,12 @@ _NO_LEVEL = (
 _TOTAL_TO_VALUE_ADDED = 7.0
 
 
-def interpolated(first: Matrix, second: Matrix, position: float) -> Matrix:
-    """sign·|P|^(1−w)·|Q|^w where the signs agree, and a straight line elsewhere."""
+def interpolated(first: Matrix, second: Matrix, position: float | None) -> Matrix:
+    """sign·|P|^(1−w)·|Q|^w where the signs agree, and a straight line elsewhere.
+
+    The position w is halfway unless given.
+    """
+    position = 0.5 if position is None else position
     if not (len(first.values) and len(second.values)):
         raise InputError("To interpolate, both tables need cells that are not zero.")
     second = second.over(first.rows, first.columns)
@@ -71,7 +75,6 @@ def level_of(
     growth, weight = ratio(targets, sums, 1.0), np.abs(sums) / size.sum()
     ordinary, plain = usable & (netted < gross / 2), np.abs(sums) > gross / 2
     large_difference = (np.abs(sums) > _LEAST_LEFT * gross) & (weight > 5 * _LEAST_COVER)
-    level, note = 1.0, _NO_LEVEL
     for telling, cover in (
         (ordinary & plain & (doubt < _WELL_KNOWN * np.abs(targets)), _LEAST_COVER),
         (ordinary & (plain | large_difference), _LEAST_COVER),
@@ -87,8 +90,8 @@ def level_of(
                 f"The table was first multiplied by {amount(level, 5)}, for the new year's level."
             )
             note += " In the constraints, 'prior' means that table." * bool(follows.any())
-            break
-    return level, note
+            return level, note
+    return 1.0, _NO_LEVEL
 
 
 def growth_errors(prior: Matrix, accounts: Accounts, units: Floats) -> tuple[Floats, Causes]:

@@ -14,7 +14,7 @@ from sam_dagster.model.errors import SamError
 from sam_dagster.project.graph import Project
 from sam_dagster.project.state.manifests import (
     MANIFEST,
-    published_inputs,
+    inputs_of,
     published_manifest,
     read_manifest,
 )
@@ -33,8 +33,9 @@ def publish_overview(project: Project) -> None:
         lines = {}
         for value in series.values:
             with suppress(SamError, KeyError):
-                if _is_current(folder, published_manifest(folder, value)):
-                    lines[value] = published_inputs(folder, value).get("sam", "aggregates.json")
+                if _is_current(folder, manifest := published_manifest(folder, value)):
+                    published = inputs_of(Store(folder, value), manifest)
+                    lines[value] = published.get("sam", "aggregates.json")
         table = pd.DataFrame.from_dict(lines, orient="index").rename_axis(series.parameter)
         lacking = [value for value in series.values if value not in lines]
         page = render_series(project.name, recipe.unit, table, lacking)
